@@ -1,0 +1,19 @@
+"""The errors that airfl reports as one message, without a traceback."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class InputError(ValueError):
+    """A setting, file or argument is wrong. The command line exits with 2."""
+
+
+class RunError(RuntimeError):
+    """Work that began with valid input could not finish. The command line exits with 1."""
+
+
+def suggestion(typed: str, known: Iterable[str]) -> str:
+    """A sentence naming the nearest known word, or all of them if none is near."""
+    words = list(known)
+    nearest = get_close_matches(typed, words, n=1)
+    return f'Did you mean "{nearest[0]}"?' if nearest else f"Choose from {', '.join(words)}."

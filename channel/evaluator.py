@@ -1,0 +1,154 @@
+"""The one judge of every design: its MSE, RIS power and loop gain, and whether it is allowed."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from airfl.channel.errors import RunError
+from airfl.channel.link import ComplexArray, Design, Link, RealArray
+from airfl.channel.surface import loop_gain, nearest_phases, power, surface_matrix
+
+_TOLERANCE = 1e-6
+
+
+@dataclass(frozen=True, eq=False)
+class Response:
+    """All that m and b see of the link once φ is fixed.
+
+    Attributes:
+        channel: h_e = h_d + GΨh_r, shape (antennas, devices).
+        noise: Covariance σ_A² GΨΨᴴGᴴ + σ_E² I of the noise at the antennas.
+        load: RIS output power for each watt that a device sends, ‖Ψh_r,i‖².
+        idle_power: RIS output power that is its own noise, σ_A² ‖Ψ‖_F².
+        relayed: GΨΨᴴGᴴ, through which errors in h_r reach the antennas.
+        scatter: Power per antenna and watt sent that errors in h_d and G add, per device.
+    """
+
+    channel: ComplexArray
+    noise: ComplexArray
+    load: RealArray
+    idle_power: float
+    relayed: ComplexArray
+    scatter: RealArray
+
+
+def respond(link: Link, reflection: ComplexArray | None, passive: bool = False) -> Response:
+    """The link as it is with the surface set to `reflection`."""
+    if reflection is None or not reflection.any():
+        link, reflection = link.without_surface(), np.zeros(0, complex)
+    if passive or link.self_interference is None:
+        onward, output = link.from_surface * reflection, reflection[:, None] * link.to_surface
+        gain = float(power(reflection).sum())
+    else:
+        matrix = surface_matrix(link, reflection)
+        onward, output = link.from_surface @ matrix, matrix @ link.to_surface
+        gain = float(np.vdot(matrix, matrix).real)
+    amplifier_noise = 0.0 if passive else link.ris_noise
+    load = power(output).sum(axis=0) + link.to_surface_error * gain
+    relayed = onward @ onward.conj().T
+    white = link.server_noise + link.from_surface_error * amplifier_noise * gain
+    return Response(
+        channel=link.direct + link.from_surface @ output,
+        noise=amplifier_noise * relayed + white * np.eye(link.antennas),
+        load=0 * load if passive else load,
+        idle_power=amplifier_noise * gain,
+        relayed=relayed,
+        scatter=link.direct_error + link.from_surface_error * load,
+    )
+
+
+def uncertainty(link: Link, response: Response, receiver: ComplexArray) -> RealArray:
+    """Variance of each device's gain mᴴh_e,i that comes from channel estimation error."""
+    relayed = np.vdot(receiver, response.relayed @ receiver).real
+    return response.scatter * power(receiver).sum() + link.to_surface_error * relayed
+
+
+@dataclass(frozen=True, eq=False)
+class Reception:
+    """A design as the receive filter's output sees it: ŝ = Σ gains_i s_i + CN(0, noise)."""
+
+    gains: ComplexArray
+    noise: float
+    ris_power: float
+
+    def mse(self, weights: RealArray) -> float:
+        """The paper's MSE(ŝ, s), for independent unit-power symbols."""
+        return float(power(self.gains - weights).sum() + self.noise)
+
+
+def receive(link: Link, response: Response, receiver: ComplexArray, precoders: ComplexArray) -> Reception:
+    """Apply m and b to a surface's response."""
+    sent = power(precoders)
+    noise = np.vdot(receiver, response.noise @ receiver).real
+    return Reception(
+        gains=receiver.conj() @ response.channel * precoders,
+        noise=float(max(noise, 0.0) + sent @ uncertainty(link, response, receiver)),
+        ris_power=float(sent @ response.load + response.idle_power),
+    )
+
+
+def reception_of(link: Link, design: Design) -> Reception:
+    """What the receive filter puts out under a whole design."""
+    response = respond(link, design.reflection, design.passive)
+    return receive(link, response, design.receiver, design.precoders)
+
+
+@dataclass(frozen=True)
+class Evaluation:
+    """The paper's MSE(ŝ, s), the RIS output power in watts, and the spectral radius of ΦH."""
+
+    mse: float
+    ris_power: float
+    loop_gain: float
+
+
+def evaluate(link: Link, design: Design) -> Evaluation:
+    """Judge a design under the link's self-interference model. No limit is checked."""
+    reception = reception_of(link, design)
+    gain = 0.0
+    if design.reflection is not None and not design.passive:
+        gain = loop_gain(design.reflection, link.self_interference)
+    return Evaluation(reception.mse(link.weights), reception.ris_power, gain)
+
+
+def evaluate_checked(link: Link, design: Design) -> Evaluation:
+    """Judge a design, and raise RunError naming every limit that it breaks."""
+    sizes = {"receiver": link.antennas, "precoders": link.devices, "reflection": link.elements}
+    for name, size in sizes.items():
+        value = getattr(design, name)
+        if value is not None and value.shape != (size,):
+            raise RunError(f"The design's {name} has shape {value.shape}, not ({size},).")
+        if value is not None and not np.isfinite(value).all():
+            raise RunError(f"The design's {name} holds NaN or infinity.")
+    try:
+        evaluation = evaluate(link, design)
+    except np.linalg.LinAlgError:
+        raise RunError("The design is not allowed: its loop gain is at least 1.") from None
+    if broken := _broken_limits(link, design, evaluation):
+        raise RunError(f"The design is not allowed: {'; '.join(broken)}.")
+    return evaluation
+
+
+def _broken_limits(link: Link, design: Design, evaluation: Evaluation) -> list[str]:
+    slack = 1 + _TOLERANCE
+    sent = power(design.precoders)
+    broken = [
+        f"device {i} sends {sent[i]:.4g} W, over its {link.device_power[i]:.4g} W"
+        for i in np.flatnonzero(sent > slack * link.device_power)[:3]
+    ]
+    if not evaluation.ris_power <= slack * link.ris_power:
+        broken.append(f"the RIS draws {evaluation.ris_power:.4g} W, over its {link.ris_power:.4g} W")
+    if evaluation.loop_gain > slack * link.max_loop_gain:
+        broken.append(f"the loop gain is {evaluation.loop_gain:.4g}, over {link.max_loop_gain}")
+    if design.reflection is None or not design.reflection.any():
+        return broken
+    amplitude = np.abs(design.reflection)
+    if design.passive and np.abs(amplitude - 1).max() > _TOLERANCE:
+        broken.append("a passive surface must have elements of modulus 1")
+    if not design.passive and amplitude.max() > slack * link.max_amplitude:
+        broken.append(f"an element's amplitude is {amplitude.max():.4g}, over {link.max_amplitude:.4g}")
+    if link.phase_bits:
+        rounded = amplitude * nearest_phases(design.reflection, link.phase_bits)
+        if (np.abs(design.reflection - rounded) > _TOLERANCE * amplitude).any():
+            broken.append(f"phases are not on the {link.phase_bits}-bit grid")
+    return broken

@@ -1,0 +1,158 @@
+"""The problem that a designer is given, and the record that it returns. Units are linear SI."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any, Literal, get_args
+
+import numpy as np
+from numpy.typing import NDArray
+
+from airfl.channel.errors import InputError
+
+# Precision is left open: the optimiser's inner loops also run in single precision.
+ComplexArray = NDArray[Any]
+RealArray = NDArray[Any]
+SiModel = Literal["first-order", "exact"]
+
+MAX_ANTENNAS = 1024
+MAX_DEVICES = 10_000
+MAX_ELEMENTS = 8192
+MAX_PHASE_BITS = 16
+
+
+def _no_elements() -> ComplexArray:
+    return np.zeros((0, 0), complex)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Link:
+    """One round's channels, powers and limits. The defaults are the paper's.
+
+    Attributes:
+        direct: h_d, devices to server, shape (antennas, devices).
+        to_surface: h_r, devices to RIS, shape (elements, devices). Leave out for no RIS.
+        from_surface: G, RIS to server, shape (antennas, elements). Leave out for no RIS.
+        self_interference: H, shape (elements, elements), or None for none.
+        weights: w_i = K_i δ_i, one number or one per device.
+        device_power: P_i in watts, one number or one per device.
+        ris_power: P_A, the active surface's budget in watts.
+        ris_noise: σ_A², each amplifier's noise in watts.
+        server_noise: σ_E², each antenna's noise in watts.
+        si_model: What the air does: Ψ = (I + ΦH)Φ or the exact (I − ΦH)⁻¹Φ.
+        max_loop_gain: Limit on the spectral radius of ΦH.
+        max_amplitude: Limit on |φ_n| of an active surface.
+        phase_bits: Phases are multiples of 2π / 2^bits; 0 for continuous phases.
+        direct_error: Variance of the estimation error in each entry of h_d, per device.
+        to_surface_error: The same for h_r, per device.
+        from_surface_error: The same for G, one number.
+
+    With error variances the channels are estimates, and MSE and power are expected values.
+    After construction, everything per device is an array of shape (devices,).
+    """
+
+    direct: ComplexArray
+    to_surface: ComplexArray = field(default_factory=_no_elements)
+    from_surface: ComplexArray = field(default_factory=_no_elements)
+    self_interference: ComplexArray | None = None
+    weights: Any = 1.0
+    device_power: Any = 1.0
+    ris_power: float = 1.0
+    ris_noise: float = 1e-8
+    server_noise: float = 1e-8
+    si_model: SiModel = "first-order"
+    max_loop_gain: float = 0.9
+    max_amplitude: float = np.inf
+    phase_bits: int = 0
+    direct_error: Any = 0.0
+    to_surface_error: Any = 0.0
+    from_surface_error: float = 0.0
+
+    def __post_init__(self) -> None:
+        if np.ndim(self.direct) != 2 or 0 in np.shape(self.direct):
+            raise InputError(f"h_d must be antennas x devices, not {np.shape(self.direct)}.")
+        antennas, devices = np.shape(self.direct)
+        elements = len(self.to_surface)
+        self._set_channel("direct", "h_d", (antennas, devices))
+        self._set_channel("to_surface", "h_r", (elements, devices))
+        self._set_channel("from_surface", "G", (antennas, elements))
+        if self.self_interference is not None:
+            self._set_channel("self_interference", "H", (elements, elements))
+        for name in _PER_DEVICE:
+            self._set_amount(name, (devices,))
+        for name in ("ris_power", "ris_noise", "server_noise", "from_surface_error"):
+            self._set_amount(name, ())
+        if self.si_model not in get_args(SiModel):
+            raise InputError(f'si_model must be "first-order" or "exact", not {self.si_model!r}.')
+        if not 0 < self.max_loop_gain < 1:
+            raise InputError(f"max_loop_gain must lie between 0 and 1, not {self.max_loop_gain}.")
+        if not self.max_amplitude > 0:
+            raise InputError(f"max_amplitude must be positive, not {self.max_amplitude}.")
+        if self.phase_bits not in range(MAX_PHASE_BITS + 1):
+            raise InputError(f"phase_bits must be 0 to {MAX_PHASE_BITS}, not {self.phase_bits}.")
+
+    def _set_channel(self, name: str, symbol: str, shape: tuple[int, int]) -> None:
+        value = np.ascontiguousarray(getattr(self, name), complex)
+        if value.size == 0 and 0 in shape:
+            value = value.reshape(shape)
+        if value.shape != shape:
+            raise InputError(f"{symbol} has shape {value.shape}; the others call for {shape}.")
+        if not np.isfinite(value).all():
+            raise InputError(f"{symbol} holds NaN or infinity.")
+        object.__setattr__(self, name, value)
+
+    def _set_amount(self, name: str, shape: tuple[int, ...]) -> None:
+        value = np.asarray(getattr(self, name), float)
+        if value.shape not in ((), shape):
+            wanted = f"one number or {shape[0]}, one per device" if shape else "one number"
+            raise InputError(f"{name} has shape {value.shape}; give {wanted}.")
+        if not (np.isfinite(value) & (value >= 0)).all():
+            raise InputError(f"{name} must be finite and not negative.")
+        object.__setattr__(self, name, np.full(shape, value) if shape else float(value))
+
+    @property
+    def antennas(self) -> int:
+        """M."""
+        return int(self.direct.shape[0])
+
+    @property
+    def devices(self) -> int:
+        """U."""
+        return int(self.direct.shape[1])
+
+    @property
+    def elements(self) -> int:
+        """N; 0 without a surface."""
+        return len(self.to_surface)
+
+    def of_devices(self, devices: NDArray[Any]) -> "Link":
+        """The link of some devices, given as indices or a mask."""
+        columns = ("direct", "to_surface", *_PER_DEVICE)
+        return replace(self, **{name: getattr(self, name)[..., devices] for name in columns})
+
+    def without_surface(self) -> "Link":
+        """The direct paths alone."""
+        nothing = _no_elements()
+        return replace(self, to_surface=nothing, from_surface=nothing, self_interference=None)
+
+
+_PER_DEVICE = ("weights", "device_power", "direct_error", "to_surface_error")
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    """What every designer returns.
+
+    Attributes:
+        receiver: m, shape (antennas,), used as mᴴy.
+        precoders: b, shape (devices,).
+        reflection: φ, shape (elements,). Zeros or None switch the surface off.
+        passive: The surface has unit-modulus elements, no noise and no self-interference.
+        history: The MSE of each improved design that the optimiser found, in order.
+        stopped: Why the optimiser stopped.
+    """
+
+    receiver: ComplexArray
+    precoders: ComplexArray
+    reflection: ComplexArray | None = None
+    passive: bool = False
+    history: tuple[float, ...] = ()
+    stopped: str = "closed form"

@@ -1,0 +1,120 @@
+"""Channels from a 3-D layout: path loss, Rician fading and how it changes between rounds."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from airfl.channel.errors import InputError
+from airfl.channel.link import ComplexArray, Link, RealArray
+from airfl.channel.streams import complex_normal, stream
+
+Point = tuple[float, float, float]
+Fading = Literal["independent", "static", "gauss-markov"]
+
+REFERENCE_DISTANCE = 1.0
+
+
+@dataclass(frozen=True)
+class Propagation:
+    """One kind of link: its path-loss exponent κ and linear Rician factor (0 is Rayleigh)."""
+
+    exponent: float
+    rician_factor: float = 0.0
+
+
+@dataclass(frozen=True, kw_only=True)
+class Scenario:
+    """Where things stand, in metres, and how waves travel. The defaults are the paper's.
+
+    Both arrays are uniform lines along the y axis with half-wavelength spacing.
+
+    Attributes:
+        area: Two opposite corners of the box in which devices are placed uniformly.
+        reference_gain: Power gain C_0 at 1 m.
+        self_interference: ν², the variance of each entry of H.
+        correlation: Of the small-scale fading in successive rounds: 0 is new each round, 1 static.
+    """
+
+    devices: int = 20
+    antennas: int = 10
+    elements: int = 200
+    server: Point = (-50.0, 0.0, 10.0)
+    surface: Point = (0.0, 0.0, 10.0)
+    area: tuple[Point, Point] = ((0.0, -10.0, 0.0), (20.0, 10.0, 0.0))
+    reference_gain: float = 1e-3
+    direct: Propagation = Propagation(3.6)
+    to_surface: Propagation = Propagation(2.8)
+    from_surface: Propagation = Propagation(2.2, 10**0.3)
+    self_interference: float = 1e-6
+    correlation: float = 0.0
+
+
+class FadingChannels:
+    """The channels of every round under one seed. Devices stay where they are placed."""
+
+    def __init__(self, scenario: Scenario, seed: int) -> None:
+        self.scenario, self.seed = scenario, seed
+        low, high = np.array(scenario.area)
+        self.positions = low + (high - low) * stream(seed, "positions").random((scenario.devices, 3))
+        server, surface = np.array(scenario.server), np.array(scenario.surface)
+        _check_apart(self.positions, surface, "A device", "the RIS")
+        _check_apart(self.positions, server, "A device", "the server")
+        _check_apart(surface[None], server, "The RIS", "the server")
+        self._offsets = (self.positions - server, self.positions - surface, (surface - server)[None])
+        self._latest: dict[str, tuple[int, ComplexArray]] = {}
+
+    def link(self, round_number: int) -> Link:
+        """The channels of a round, counted from 1, with default weights and powers."""
+        scenario = self.scenario
+        antennas, elements = scenario.antennas, scenario.elements
+        direct, incident, onward = self._offsets
+        line_of_sight = _steering(antennas, onward) @ _steering(elements, -onward).T
+        coupling = None
+        if scenario.self_interference:
+            coupling = np.sqrt(scenario.self_interference) * self._scatter("H", round_number, (elements, elements))
+        return Link(
+            direct=self._rician("h_d", round_number, scenario.direct, direct, _steering(antennas, direct)),
+            to_surface=self._rician("h_r", round_number, scenario.to_surface, incident, _steering(elements, incident)),
+            from_surface=self._rician("G", round_number, scenario.from_surface, onward, line_of_sight),
+            self_interference=coupling,
+        )
+
+    def _rician(
+        self, name: str, round_number: int, propagation: Propagation, offsets: RealArray, line_of_sight: ComplexArray
+    ) -> ComplexArray:
+        distance = np.linalg.norm(offsets, axis=1) / REFERENCE_DISTANCE
+        gain, factor = self.scenario.reference_gain * distance**-propagation.exponent, propagation.rician_factor
+        scattered = self._scatter(name, round_number, line_of_sight.shape)
+        return np.sqrt(gain / (1 + factor)) * (np.sqrt(factor) * line_of_sight + scattered)
+
+    def _scatter(self, name: str, round_number: int, shape: tuple[int, ...]) -> ComplexArray:
+        """x_t = ρ x_(t−1) + √(1 − ρ²) e_t. Any round can be asked for; the past is replayed."""
+        correlation = self.scenario.correlation
+
+        def innovation(at: int) -> ComplexArray:
+            return complex_normal(stream(self.seed, name, at), *shape)
+
+        if correlation in (0, 1):
+            return innovation(1 if correlation else round_number)
+        latest = self._latest.get(name)
+        at, value = latest if latest and latest[0] <= round_number else (1, innovation(1))
+        for step in range(at + 1, round_number + 1):
+            value = correlation * value + np.sqrt(1 - correlation**2) * innovation(step)
+        self._latest[name] = (round_number, value)
+        return value
+
+
+def _steering(size: int, offsets: RealArray) -> ComplexArray:
+    """An array's response to a plane wave from each offset, shape (size, offsets)."""
+    cosines = offsets[:, 1] / np.linalg.norm(offsets, axis=1)
+    return np.exp(1j * np.pi * np.outer(np.arange(size), cosines))
+
+
+def _check_apart(points: RealArray, other: RealArray, subject: str, name: str) -> None:
+    nearest = np.linalg.norm(points - other, axis=1).min()
+    if nearest < REFERENCE_DISTANCE:
+        raise InputError(
+            f"{subject} stands {nearest:.2g} m from {name}, but the path-loss model starts at "
+            f"{REFERENCE_DISTANCE:g} m. Change device.area, ris.position or server.position."
+        )
