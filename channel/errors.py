@@ -1,4 +1,4 @@
-"""The errors that airfl reports as one message, without a traceback."""
+"""The errors that airfl reports as one message without a traceback, and words for them."""
 
 from collections.abc import Iterable
 from difflib import get_close_matches
@@ -10,6 +10,17 @@ class InputError(ValueError):
 
 class RunError(RuntimeError):
     """Work that began with valid input could not finish. The command line exits with 1."""
+
+
+class LinkWarning(UserWarning):
+    """A result is valid, but may not mean what it seems to."""
+
+
+def listed(noun: str, numbers: Iterable[int]) -> str:
+    """Such as "device 3" or "devices 1, 5, 9", cut short after twenty."""
+    words = [str(number) for number in numbers]
+    more = f" and {len(words) - 20} more" if len(words) > 20 else ""
+    return f"{noun}{'s' * (len(words) != 1)} {', '.join(words[:20])}{more}"
 
 
 def suggestion(typed: str, known: Iterable[str]) -> str:

@@ -76,7 +76,9 @@ class Reception:
         return float(power(self.gains - weights).sum() + self.noise)
 
 
-def receive(link: Link, response: Response, receiver: ComplexArray, precoders: ComplexArray) -> Reception:
+def receive(
+    link: Link, response: Response, receiver: ComplexArray, precoders: ComplexArray
+) -> Reception:
     """Apply m and b to a surface's response."""
     sent = power(precoders)
     noise = np.vdot(receiver, response.noise @ receiver).real
@@ -137,7 +139,9 @@ def _broken_limits(link: Link, design: Design, evaluation: Evaluation) -> list[s
         for i in np.flatnonzero(sent > slack * link.device_power)[:3]
     ]
     if not evaluation.ris_power <= slack * link.ris_power:
-        broken.append(f"the RIS draws {evaluation.ris_power:.4g} W, over its {link.ris_power:.4g} W")
+        broken.append(
+            f"the RIS draws {evaluation.ris_power:.4g} W, over its {link.ris_power:.4g} W"
+        )
     if evaluation.loop_gain > slack * link.max_loop_gain:
         broken.append(f"the loop gain is {evaluation.loop_gain:.4g}, over {link.max_loop_gain}")
     if design.reflection is None or not design.reflection.any():
@@ -146,7 +150,9 @@ def _broken_limits(link: Link, design: Design, evaluation: Evaluation) -> list[s
     if design.passive and np.abs(amplitude - 1).max() > _TOLERANCE:
         broken.append("a passive surface must have elements of modulus 1")
     if not design.passive and amplitude.max() > slack * link.max_amplitude:
-        broken.append(f"an element's amplitude is {amplitude.max():.4g}, over {link.max_amplitude:.4g}")
+        broken.append(
+            f"an element's amplitude is {amplitude.max():.4g}, over {link.max_amplitude:.4g}"
+        )
     if link.phase_bits:
         rounded = amplitude * nearest_phases(design.reflection, link.phase_bits)
         if (np.abs(design.reflection - rounded) > _TOLERANCE * amplitude).any():

@@ -1,6 +1,6 @@
 """The problem that a designer is given, and the record that it returns. Units are linear SI."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from typing import Any, Literal, get_args
 
 import numpy as np
@@ -17,6 +17,18 @@ MAX_ANTENNAS = 1024
 MAX_DEVICES = 10_000
 MAX_ELEMENTS = 8192
 MAX_PHASE_BITS = 16
+_LARGEST = 1e30
+
+
+def check_sizes(antennas: int, devices: int, elements: int) -> None:
+    """Refuse a link that is larger than airfl is built for."""
+    for size, limit, noun in (
+        (antennas, MAX_ANTENNAS, "antennas"),
+        (devices, MAX_DEVICES, "devices"),
+        (elements, MAX_ELEMENTS, "elements"),
+    ):
+        if size > limit:
+            raise InputError(f"{size} {noun} are more than the limit of {limit}.")
 
 
 def _no_elements() -> ComplexArray:
@@ -24,15 +36,10 @@ def _no_elements() -> ComplexArray:
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Link:
-    """One round's channels, powers and limits. The defaults are the paper's.
+class Equipment:
+    """Powers, noises and limits. The defaults are the paper's.
 
     Attributes:
-        direct: h_d, devices to server, shape (antennas, devices).
-        to_surface: h_r, devices to RIS, shape (elements, devices). Leave out for no RIS.
-        from_surface: G, RIS to server, shape (antennas, elements). Leave out for no RIS.
-        self_interference: H, shape (elements, elements), or None for none.
-        weights: w_i = K_i δ_i, one number or one per device.
         device_power: P_i in watts, one number or one per device.
         ris_power: P_A, the active surface's budget in watts.
         ris_noise: σ_A², each amplifier's noise in watts.
@@ -41,6 +48,32 @@ class Link:
         max_loop_gain: Limit on the spectral radius of ΦH.
         max_amplitude: Limit on |φ_n| of an active surface.
         phase_bits: Phases are multiples of 2π / 2^bits; 0 for continuous phases.
+    """
+
+    device_power: Any = 1.0
+    ris_power: float = 1.0
+    ris_noise: float = 1e-8
+    server_noise: float = 1e-8
+    si_model: SiModel = "first-order"
+    max_loop_gain: float = 0.9
+    max_amplitude: float = np.inf
+    phase_bits: int = 0
+
+    def equipment(self) -> dict[str, Any]:
+        """These attributes as keyword arguments."""
+        return {item.name: getattr(self, item.name) for item in fields(Equipment)}
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Link(Equipment):
+    """One round's channels, together with every attribute of `Equipment`.
+
+    Attributes:
+        direct: h_d, devices to server, shape (antennas, devices).
+        to_surface: h_r, devices to RIS, shape (elements, devices). Leave out for no RIS.
+        from_surface: G, RIS to server, shape (antennas, elements). Leave out for no RIS.
+        self_interference: H, shape (elements, elements), or None for none.
+        weights: w_i = K_i δ_i, one number or one per device.
         direct_error: Variance of the estimation error in each entry of h_d, per device.
         to_surface_error: The same for h_r, per device.
         from_surface_error: The same for G, one number.
@@ -54,14 +87,6 @@ class Link:
     from_surface: ComplexArray = field(default_factory=_no_elements)
     self_interference: ComplexArray | None = None
     weights: Any = 1.0
-    device_power: Any = 1.0
-    ris_power: float = 1.0
-    ris_noise: float = 1e-8
-    server_noise: float = 1e-8
-    si_model: SiModel = "first-order"
-    max_loop_gain: float = 0.9
-    max_amplitude: float = np.inf
-    phase_bits: int = 0
     direct_error: Any = 0.0
     to_surface_error: Any = 0.0
     from_surface_error: float = 0.0
@@ -71,6 +96,7 @@ class Link:
             raise InputError(f"h_d must be antennas x devices, not {np.shape(self.direct)}.")
         antennas, devices = np.shape(self.direct)
         elements = len(self.to_surface)
+        check_sizes(antennas, devices, elements)
         self._set_channel("direct", "h_d", (antennas, devices))
         self._set_channel("to_surface", "h_r", (elements, devices))
         self._set_channel("from_surface", "G", (antennas, elements))
@@ -90,13 +116,16 @@ class Link:
             raise InputError(f"phase_bits must be 0 to {MAX_PHASE_BITS}, not {self.phase_bits}.")
 
     def _set_channel(self, name: str, symbol: str, shape: tuple[int, int]) -> None:
-        value = np.ascontiguousarray(getattr(self, name), complex)
+        value = np.ascontiguousarray(getattr(self, name), complex).view()
         if value.size == 0 and 0 in shape:
             value = value.reshape(shape)
         if value.shape != shape:
             raise InputError(f"{symbol} has shape {value.shape}; the others call for {shape}.")
         if not np.isfinite(value).all():
             raise InputError(f"{symbol} holds NaN or infinity.")
+        if value.size and np.abs(value.view(float)).max() > _LARGEST:
+            raise InputError(f"{symbol} holds values above {_LARGEST:g}. Are its units linear?")
+        value.flags.writeable = False  # A designer cannot change the link that it is judged on.
         object.__setattr__(self, name, value)
 
     def _set_amount(self, name: str, shape: tuple[int, ...]) -> None:
@@ -104,9 +133,11 @@ class Link:
         if value.shape not in ((), shape):
             wanted = f"one number or {shape[0]}, one per device" if shape else "one number"
             raise InputError(f"{name} has shape {value.shape}; give {wanted}.")
-        if not (np.isfinite(value) & (value >= 0)).all():
-            raise InputError(f"{name} must be finite and not negative.")
-        object.__setattr__(self, name, np.full(shape, value) if shape else float(value))
+        if not ((value >= 0) & (value <= _LARGEST)).all():
+            raise InputError(f"{name} must be finite, not negative, and in linear units.")
+        object.__setattr__(
+            self, name, np.broadcast_to(value.copy(), shape) if shape else float(value)
+        )
 
     @property
     def antennas(self) -> int:
@@ -156,3 +187,8 @@ class Design:
     passive: bool = False
     history: tuple[float, ...] = ()
     stopped: str = "closed form"
+
+    def __post_init__(self) -> None:
+        for name in ("receiver", "precoders", "reflection"):
+            if (value := getattr(self, name)) is not None:
+                object.__setattr__(self, name, np.asarray(value, complex))

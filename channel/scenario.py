@@ -1,16 +1,14 @@
 """Channels from a 3-D layout: path loss, Rician fading and how it changes between rounds."""
 
 from dataclasses import dataclass
-from typing import Literal
 
 import numpy as np
 
 from airfl.channel.errors import InputError
-from airfl.channel.link import ComplexArray, Link, RealArray
+from airfl.channel.link import ComplexArray, Equipment, Link, RealArray, check_sizes
 from airfl.channel.streams import complex_normal, stream
 
 Point = tuple[float, float, float]
-Fading = Literal["independent", "static", "gauss-markov"]
 
 REFERENCE_DISTANCE = 1.0
 
@@ -23,16 +21,16 @@ class Propagation:
     rician_factor: float = 0.0
 
 
-@dataclass(frozen=True, kw_only=True)
-class Scenario:
-    """Where things stand, in metres, and how waves travel. The defaults are the paper's.
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Scenario(Equipment):
+    """Where things stand, in metres, how waves travel, and every attribute of `Equipment`.
 
-    Both arrays are uniform lines along the y axis with half-wavelength spacing.
+    The defaults are the paper's. Both arrays are uniform lines along the y axis with half-wavelength spacing.
 
     Attributes:
         area: Two opposite corners of the box in which devices are placed uniformly.
         reference_gain: Power gain C_0 at 1 m.
-        self_interference: ν², the variance of each entry of H.
+        self_interference: ν; each entry of H has variance ν².
         correlation: Of the small-scale fading in successive rounds: 0 is new each round, 1 static.
     """
 
@@ -46,45 +44,74 @@ class Scenario:
     direct: Propagation = Propagation(3.6)
     to_surface: Propagation = Propagation(2.8)
     from_surface: Propagation = Propagation(2.2, 10**0.3)
-    self_interference: float = 1e-6
+    self_interference: float = 1e-3
     correlation: float = 0.0
 
 
 class FadingChannels:
     """The channels of every round under one seed. Devices stay where they are placed."""
 
-    def __init__(self, scenario: Scenario, seed: int) -> None:
+    def __init__(self, scenario: Scenario, seed: int = 0) -> None:
+        check_sizes(scenario.antennas, scenario.devices, scenario.elements)
         self.scenario, self.seed = scenario, seed
         low, high = np.array(scenario.area)
-        self.positions = low + (high - low) * stream(seed, "positions").random((scenario.devices, 3))
+        self.positions = low + (high - low) * stream(seed, "positions").random(
+            (scenario.devices, 3)
+        )
         server, surface = np.array(scenario.server), np.array(scenario.surface)
         _check_apart(self.positions, surface, "A device", "the RIS")
         _check_apart(self.positions, server, "A device", "the server")
         _check_apart(surface[None], server, "The RIS", "the server")
-        self._offsets = (self.positions - server, self.positions - surface, (surface - server)[None])
+        self._offsets = (
+            self.positions - server,
+            self.positions - surface,
+            (surface - server)[None],
+        )
         self._latest: dict[str, tuple[int, ComplexArray]] = {}
 
     def link(self, round_number: int) -> Link:
-        """The channels of a round, counted from 1, with default weights and powers."""
+        """The channels of a round, counted from 1, with all weights 1."""
         scenario = self.scenario
         antennas, elements = scenario.antennas, scenario.elements
         direct, incident, onward = self._offsets
         line_of_sight = _steering(antennas, onward) @ _steering(elements, -onward).T
         coupling = None
         if scenario.self_interference:
-            coupling = np.sqrt(scenario.self_interference) * self._scatter("H", round_number, (elements, elements))
+            coupling = scenario.self_interference * self._scatter(
+                "H", round_number, (elements, elements)
+            )
         return Link(
-            direct=self._rician("h_d", round_number, scenario.direct, direct, _steering(antennas, direct)),
-            to_surface=self._rician("h_r", round_number, scenario.to_surface, incident, _steering(elements, incident)),
-            from_surface=self._rician("G", round_number, scenario.from_surface, onward, line_of_sight),
+            direct=self._rician(
+                "h_d", round_number, scenario.direct, direct, _steering(antennas, direct)
+            ),
+            to_surface=self._rician(
+                "h_r", round_number, scenario.to_surface, incident, _steering(elements, incident)
+            ),
+            from_surface=self._rician(
+                "G", round_number, scenario.from_surface, onward, line_of_sight
+            ),
             self_interference=coupling,
+            **scenario.equipment(),
         )
 
-    def _rician(
-        self, name: str, round_number: int, propagation: Propagation, offsets: RealArray, line_of_sight: ComplexArray
-    ) -> ComplexArray:
+    def mean_gains(self) -> list[RealArray]:
+        """The mean power of an entry of h_d and of h_r, per device, and of G."""
+        kinds = (self.scenario.direct, self.scenario.to_surface, self.scenario.from_surface)
+        return [self._path_gain(*pair) for pair in zip(kinds, self._offsets, strict=True)]
+
+    def _path_gain(self, propagation: Propagation, offsets: RealArray) -> RealArray:
         distance = np.linalg.norm(offsets, axis=1) / REFERENCE_DISTANCE
-        gain, factor = self.scenario.reference_gain * distance**-propagation.exponent, propagation.rician_factor
+        return self.scenario.reference_gain * distance**-propagation.exponent
+
+    def _rician(
+        self,
+        name: str,
+        round_number: int,
+        propagation: Propagation,
+        offsets: RealArray,
+        line_of_sight: ComplexArray,
+    ) -> ComplexArray:
+        gain, factor = self._path_gain(propagation, offsets), propagation.rician_factor
         scattered = self._scatter(name, round_number, line_of_sight.shape)
         return np.sqrt(gain / (1 + factor)) * (np.sqrt(factor) * line_of_sight + scattered)
 
@@ -93,7 +120,8 @@ class FadingChannels:
         correlation = self.scenario.correlation
 
         def innovation(at: int) -> ComplexArray:
-            return complex_normal(stream(self.seed, name, at), *shape)
+            # Column by column, so that adding devices leaves the others' channels as they are.
+            return complex_normal(stream(self.seed, name, at), *reversed(shape)).T
 
         if correlation in (0, 1):
             return innovation(1 if correlation else round_number)

@@ -1,7 +1,6 @@
 """The surface: what it does to a signal, and whether it is stable."""
 
 import numpy as np
-import scipy.linalg
 
 from airfl.channel.link import ComplexArray, Link, RealArray
 
@@ -37,7 +36,7 @@ def loop_gain(reflection: ComplexArray, self_interference: ComplexArray | None) 
         return 0.0
     loop = reflection[:, None] * self_interference
     radius = _radius_from_powers(loop) if len(loop) > _DENSE_EIGENVALUES else None
-    return float(np.abs(scipy.linalg.eigvals(loop)).max()) if radius is None else radius
+    return float(np.abs(np.linalg.eigvals(loop)).max()) if radius is None else radius
 
 
 def _radius_from_powers(loop: ComplexArray) -> float | None:

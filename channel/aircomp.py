@@ -1,0 +1,101 @@
+"""The signal's way through the air: precode, superpose, beamform, recover."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from airfl.channel.evaluator import Reception
+from airfl.channel.link import RealArray
+from airfl.channel.surface import power
+
+Symbols = Literal["real", "complex"]
+
+_BLOCK_ENTRIES = 2**17
+
+
+@dataclass(frozen=True, eq=False)
+class Update:
+    """One device's gradient g_i = deviation · symbols + mean, and its K_i samples.
+
+    Only the symbols go over the air. The three numbers reach the server without error.
+    """
+
+    symbols: RealArray
+    mean: float
+    deviation: float
+    samples: float
+
+    @classmethod
+    def of(cls, gradient: RealArray, samples: float) -> "Update":
+        """Normalise a gradient to zero mean and unit variance. A constant one sends nothing."""
+        mean = float(gradient.mean(dtype=float))
+        centred = np.subtract(gradient, mean, dtype=float)
+        deviation = float(np.sqrt(np.mean(centred**2)))
+        return cls((centred / (deviation or 1)).astype(np.float32), mean, deviation, samples)
+
+
+@dataclass(frozen=True, eq=False)
+class Aggregate:
+    """ĝ, with ‖ĝ − g‖²/d as measured and as predicted for independent devices."""
+
+    gradient: RealArray
+    mse: float
+    predicted_mse: float
+
+
+def aggregate(
+    updates: Sequence[Update],
+    sending: np.ndarray,
+    reception: Reception,
+    symbols: Symbols,
+    rng: np.random.Generator,
+) -> Aggregate:
+    """Estimate the weighted mean gradient from the sum of the devices' real symbols.
+
+    The receive filter is linear, so device i's symbols arrive times its gain mᴴh_e,i b_i, and both
+    noises arrive as one Gaussian. No signal per antenna or element needs to be stored.
+
+    Args:
+        sending: Mask of the devices that transmit. g is the mean over all, so leaving devices out
+            counts as error.
+        reception: Gains of the sending devices, and the noise.
+        symbols: "complex" packs two entries into each unit-power symbol.
+    """
+    samples, means, deviations = np.array([(u.samples, u.mean, u.deviation) for u in updates]).T
+    total, heard = samples.sum(), samples[sending].sum()
+    wanted, gains = samples * deviations / total, np.zeros(len(updates), complex)
+    gains[sending] = reception.gains / heard
+    offset, true_offset = samples[sending] @ means[sending] / heard, samples @ means / total
+    noise = reception.noise / heard**2
+    if symbols == "real":
+        gains, noise = gains.real + 0j, noise / 2
+
+    rows = [wanted, gains.real - wanted] + [gains.imag] * bool(gains.imag.any())
+    exact, error, *turned = _weighted_sums(np.array(rows), [update.symbols for update in updates])
+    if turned:
+        # A gain's imaginary part moves each half of the vector into the other.
+        half = (len(error) + 1) // 2
+        error[: len(error) - half] -= turned[0][half:]
+        error[half:] += turned[0][: len(error) - half]
+    if noise:
+        error += rng.normal(0, np.sqrt(noise), len(error))
+    error += offset - true_offset
+    predicted = power(gains - wanted).sum() + noise + (offset - true_offset) ** 2
+    return Aggregate(
+        exact + true_offset + error, float(error @ error) / len(error), float(predicted)
+    )
+
+
+def _weighted_sums(rows: RealArray, vectors: Sequence[RealArray]) -> RealArray:
+    """rows @ stack(vectors) in double precision, through a block that stays in the cache."""
+    length = len(vectors[0])
+    step = max(_BLOCK_ENTRIES // len(vectors), 2048)
+    block, sums = np.empty((len(vectors), min(step, length))), np.empty((len(rows), length))
+    for start in range(0, length, step):
+        part = block[:, : min(step, length - start)]
+        for row, vector in zip(part, vectors, strict=True):
+            row[:] = vector[start : start + step]
+        sums[:, start : start + step] = rows @ part
+    return sums

@@ -1,0 +1,63 @@
+"""A smooth map from free variables to the reflections that the hardware can make."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from airfl.channel.link import ComplexArray, RealArray
+
+Pullback = Callable[[ComplexArray], ComplexArray]
+
+
+@dataclass(frozen=True, eq=False)
+class Hardware:
+    """What φ may be.
+
+    Attributes:
+        cap: Largest modulus. A variable of modulus r gives cap·sin(r / cap), which reaches the cap
+            at a finite r and can leave it again.
+        modulus: If given, each element's fixed modulus: 1 for a passive surface.
+        phases: If given, each element's fixed phase factor, or 0 where the phase is free. The sign
+            stays free, since a b-bit grid holds the opposite of each of its phases.
+    """
+
+    cap: float = np.inf
+    modulus: RealArray | float | None = None
+    phases: ComplexArray | None = None
+
+    def variables(self, reflection: ComplexArray) -> ComplexArray:
+        """Variables that give this reflection, or the nearest allowed one."""
+        if self.modulus is not None or np.isinf(self.cap):
+            return reflection
+        # Exactly at the cap the map is flat, and the element could never move.
+        radius = self.cap * np.arcsin(np.minimum(np.abs(reflection) / self.cap, 0.9999))
+        return radius * np.exp(1j * np.angle(reflection))
+
+    def reflection(self, variables: ComplexArray) -> tuple[ComplexArray, Pullback]:
+        """φ of shape (starts, N), and the chain rule for gradients of shape (starts, rows, N)."""
+        if self.modulus is None and self.phases is None and np.isinf(self.cap):
+            return variables, lambda gradient: gradient
+        free: np.ndarray | bool = True
+        if self.phases is not None:
+            free = self.phases == 0
+            variables = np.where(
+                free, variables, self.phases * (variables * self.phases.conj()).real
+            )
+        radius = np.abs(variables) + 1e-150
+        direction = variables / radius
+        if self.modulus is not None:
+            modulus, slope = self.modulus + 0 * radius, 0 * radius
+        elif np.isinf(self.cap):
+            modulus, slope = radius, 1 + 0 * radius
+        else:
+            modulus, slope = self.cap * np.sin(radius / self.cap), np.cos(radius / self.cap)
+        turning = modulus / radius * free
+
+        def pullback(gradient: ComplexArray) -> ComplexArray:
+            local = gradient * direction.conj()[:, None]
+            local.real *= slope[:, None]
+            local.imag *= turning[:, None]
+            return local * direction[:, None]
+
+        return modulus * direction, pullback

@@ -1,0 +1,32 @@
+"""Channel inversion without a surface: every device arrives with exactly its weight."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from airfl.channel.designers.options import Options
+from airfl.channel.designers.passive import search_filter
+from airfl.channel.designers.scaling import in_unit_scale
+from airfl.channel.evaluator import reception_of
+from airfl.channel.link import Design, Link
+from airfl.channel.surface import power
+
+_QUIET = 1e-4
+
+
+def inversion(link: Link, options: Options) -> Design:
+    """b_i = w_i / (mᴴh_d,i), with m just long enough for the weakest device's power limit."""
+    return in_unit_scale(_invert, link.without_surface(), replace(options, start=None))
+
+
+def _invert(link: Link, options: Options) -> Design:
+    # As the noise vanishes, the MMSE filter turns into the one that favours the weakest device.
+    noise = (link.weights**2 / power(link.direct).sum(axis=0)).max()
+    quiet = Link(
+        direct=link.direct * np.sqrt(noise / _QUIET), weights=link.weights, server_noise=1.0
+    )
+    found = search_filter(quiet, options)
+    gains = found.receiver.conj() @ link.direct
+    length = (link.weights / np.abs(gains)).max()
+    design = Design(length * found.receiver, link.weights / (length * gains), stopped=found.stopped)
+    return replace(design, history=(reception_of(link, design).mse(link.weights),))
