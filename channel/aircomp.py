@@ -66,8 +66,8 @@ def aggregate(
     samples, means, deviations = np.array([(u.samples, u.mean, u.deviation) for u in updates]).T
     total, heard = samples.sum(), samples[sending].sum()
     wanted, gains = samples * deviations / total, np.zeros(len(updates), complex)
-    gains[sending] = reception.gains / heard
-    offset, true_offset = samples[sending] @ means[sending] / heard, samples @ means / total
+    gains[sending] = reception.gains.real / heard + 1j * (reception.gains.imag / heard)
+    offset, true_offset = (samples * means)[sending].sum() / heard, (samples * means).sum() / total
     noise = reception.noise / heard**2
     if symbols == "real":
         gains, noise = gains.real + 0j, noise / 2

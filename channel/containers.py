@@ -139,7 +139,7 @@ def _read_v73(path: Path, wanted: Collection[str]) -> Contents:
         )
         for name in chosen:
             # An empty array is stored as its list of sizes, and all others with their axes reversed.
-            value = (
+            value: Any = (
                 np.zeros((0, 0))
                 if file[name].attrs.get("MATLAB_empty")
                 else np.asarray(file[name][()]).T

@@ -3,6 +3,11 @@
 from collections.abc import Iterable
 from difflib import get_close_matches
 
+NEEDS_EACH_UPDATE = (
+    "cannot work over the air: it needs each device's update separately, and the server receives "
+    "only their sum."
+)
+
 
 class InputError(ValueError):
     """A setting, file or argument is wrong. The command line exits with 2."""

@@ -102,7 +102,8 @@ def _read(
         if symbol in _SCALARS and array.size > 1:
             raise InputError(f"{stored[symbol]} must be one number, not {array.size}.")
     arrays = arrange({s: found[s] for s in LAYOUTS if s in found}, contents.matlab, axes)
-    check_sizes(*arrays["h_d"].shape[1:], arrays["h_r"].shape[1] if "h_r" in arrays else 0)
+    _, antennas, devices = arrays["h_d"].shape
+    check_sizes(antennas, devices, arrays["h_r"].shape[1] if "h_r" in arrays else 0)
     arrays |= {symbol: found[symbol].reshape(1) for symbol in _SCALARS if symbol in found}
     if "P" in arrays and arrays["P"].shape[1] == 1:
         arrays["P"] = arrays["P"][:, 0]
@@ -160,4 +161,4 @@ def _write(path: Path, draws: Mapping[str, Sequence[Any]], scalars: dict[str, An
         if matlab:
             scipy.io.savemat(file, arrays | scalars, oned_as="column")
         else:
-            np.savez(file, **arrays, **scalars)
+            np.savez(file, allow_pickle=False, **arrays, **scalars)

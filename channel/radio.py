@@ -41,7 +41,7 @@ class Plan:
         reception: Their gains and the noise.
         uses: Channel uses for each entry of the gradient.
         device_power: The devices' total power in watts, averaged over those uses.
-        design: For all devices, with b_i = 0 for the silent ones; None without a designer.
+        design: For weights of unit norm, with b_i = 0 for silent devices; None without a designer.
         mse: The paper's MSE(ŝ, s) for weights of unit norm.
     """
 
@@ -53,6 +53,15 @@ class Plan:
     mse: float = 0.0
     loop_gain: float = 0.0
     seconds: float = 0.0
+
+    def metrics(self) -> dict[str, float]:
+        """The link's own columns of a run's metrics."""
+        return {
+            "link_mse": self.mse,
+            "ris_power_w": self.reception.ris_power,
+            "loop_gain": self.loop_gain,
+            "design_seconds": self.seconds,
+        }
 
 
 @dataclass(frozen=True, eq=False)
@@ -141,6 +150,24 @@ class Radio:
             devices: Indices of the devices that are present.
             previous: The last round's design for the same devices.
         """
+        # Only the weights' proportions matter to a design, and gradients may be of any size.
+        scale = float(np.linalg.norm(weights)) or 1.0
+        plan = self._plan(round_number, devices, samples, weights / scale, previous)
+        if self.scheme in ERROR_FREE:
+            return replace(plan, reception=Reception(weights[plan.sending] + 0j, 0.0, 0.0))
+        unit = plan.reception
+        return replace(
+            plan, reception=Reception(scale * unit.gains, scale**2 * unit.noise, unit.ris_power)
+        )
+
+    def _plan(
+        self,
+        round_number: int,
+        devices: np.ndarray,
+        samples: RealArray,
+        weights: RealArray,
+        previous: Design | None,
+    ) -> Plan:
         if self.scheme == "ideal" and self.selection == "all":
             return Plan(np.ones(len(devices), bool), Reception(weights + 0j, 0.0, 0.0))
         with one_thread():

@@ -1,0 +1,1 @@
+"""The ClientApp: local gradient, normalisation, and the message that carries them."""

@@ -1,0 +1,1 @@
+"""Data, partitions and models. Imports no Flower."""

@@ -78,8 +78,9 @@ def design_quietly(link: Link, designer: str | Designer, options: Options) -> Re
             )
         designer = DESIGNERS[designer]
     if (start := options.start) is not None:
-        sizes = (len(start.receiver), len(start.precoders))
-        if sizes != link.direct.shape or np.shape(start.reflection) not in ((), (link.elements,)):
+        elements = link.elements if start.reflection is None else len(start.reflection)
+        sizes = (len(start.receiver), len(start.precoders), elements)
+        if sizes != (link.antennas, link.devices, link.elements):
             raise InputError("The warm start has other sizes than the link.")
     with one_thread():
         began = time.perf_counter()

@@ -172,8 +172,8 @@ class Subproblems:
             diagonal=np.full(len(reflection), penalty),
             rows=rows,
             target=(wanted.conj() @ rows).conj() + penalty * reflection,
-            load=np.vecdot(echoes, echoes, axis=0).real,
-            shift=np.vecdot(echoes[:devices], output, axis=0)
+            load=power(echoes).sum(axis=0),
+            shift=(echoes[:devices].conj() * output).sum(axis=0)
             + echoes[devices:].diagonal().conj() * noise,
             budget=self.link.ris_power - power(output).sum() - power(noise).sum(),
         )

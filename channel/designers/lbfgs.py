@@ -88,9 +88,9 @@ def _two_loop(
 ) -> RealArray:
     shares = []
     for move, turn, inverse in reversed(pairs):
-        shares.append(inverse * np.vecdot(move, gradient, keepdims=True))
+        shares.append(inverse * np.vecdot(move, gradient)[:, None])
         gradient = gradient - shares[-1] * turn
     result = precondition(gradient)
     for move, turn, inverse in pairs:
-        result += (shares.pop() - inverse * np.vecdot(turn, result, keepdims=True)) * move
+        result += (shares.pop() - inverse * np.vecdot(turn, result)[:, None]) * move
     return result

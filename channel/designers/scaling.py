@@ -5,6 +5,7 @@ noise or the weights cannot change the outcome.
 """
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -21,10 +22,10 @@ def has_surface(link: Link) -> bool:
     return bool(link.to_surface.any() and link.from_surface.any())
 
 
-def has_path(link: Link) -> np.ndarray:
+def has_path(link: Link) -> Any:
     """Which devices can reach the server at all."""
     relayed = link.to_surface[link.from_surface.any(axis=0) | (link.self_interference is not None)]
-    return link.direct.any(axis=0) | (relayed.any(axis=0) & link.from_surface.any())
+    return np.any(link.direct, axis=0) | (np.any(relayed, axis=0) & link.from_surface.any())
 
 
 def in_unit_scale(

@@ -1,0 +1,90 @@
+"""The ClientApp. A node hosts the devices whose index modulo num-partitions is its partition-id."""
+
+import json
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from flwr.app import ConfigRecord, Context, Message, MetricRecord, RecordDict
+from flwr.clientapp import ClientApp
+
+from airfl.channel.aircomp import Update
+from airfl.channel.errors import InputError
+from airfl.client.messages import (
+    SYMBOLS,
+    VERSION,
+    WANTS_SYMBOLS,
+    bundle,
+    from_record,
+    to_record,
+    unbundle,
+    unflatten,
+)
+from airfl.client.plugins import describe
+from airfl.learning.task import Task
+
+if TYPE_CHECKING:
+    from airfl.learning.trainer import Trainer
+
+app = ClientApp()
+
+
+@app.query()
+def ping(message: Message, context: Context) -> Message:
+    """Show that this node is there, without the cost of importing torch."""
+    return Message(RecordDict(), reply_to=message)
+
+
+@app.train()
+def train(message: Message, context: Context) -> Message:
+    """Answer for each of this node's devices, and say what went wrong for the rest."""
+    header: Any
+    header, requests = unbundle(message.content)
+    answers: dict[int, RecordDict] = {}
+    report = ConfigRecord({"version": VERSION})
+    try:
+        index, count = _place(context)
+        report["partition-id"], report["num-partitions"] = index, count
+        from airfl.client.trainers import trainer_for
+
+        task = Task(**json.loads(header["task"]))
+        task = replace(task, data_dir=str(context.node_config.get("data-dir", task.data_dir)))
+        for device, slot in zip(header["devices"], header["slots"], strict=True):
+            if device % count == index:
+                answers[device] = _answer(
+                    trainer_for(task), device, header["round"], requests[slot]
+                )
+    except Exception as error:
+        report["error"] = str(error) if isinstance(error, InputError) else describe(error)
+    return Message(bundle(report, answers), reply_to=message)
+
+
+def _place(context: Context) -> tuple[int, int]:
+    index, count = (
+        str(context.node_config.get(key, "")) for key in ("partition-id", "num-partitions")
+    )
+    if not (index.isdigit() and count.isdigit() and int(index) < int(count)):
+        raise InputError(
+            'Start it with --node-config "partition-id=I num-partitions=N", where 0 <= I < N.'
+        )
+    return int(index), int(count)
+
+
+def _answer(trainer: "Trainer", device: int, round_number: int, request: RecordDict) -> RecordDict:
+    """One device's normalised gradient, or its new weights for a strategy that expects those."""
+    state = from_record(next(iter(request.array_records.values())))
+    config: Any = next(iter(request.config_records.values()), {})
+    result = trainer.train(device, round_number, state, config.get("proximal-mu", 0.0))
+    metrics = MetricRecord({"num-examples": result.samples, "train_loss": result.loss})
+    with np.errstate(all="ignore"):  # The server names a gradient that has overflowed.
+        if config.get(WANTS_SYMBOLS):
+            update = Update.of(result.gradient, result.samples)
+            metrics.update({"device": device, "mean": update.mean, "deviation": update.deviation})
+            arrays = {SYMBOLS: update.symbols, **result.untrained}
+        else:
+            steps = unflatten(result.gradient, {name: state[name] for name in trainer.trained})
+            stepped = {
+                name: state[name] - trainer.task.learning_rate * steps[name] for name in steps
+            }
+            arrays = state | stepped | result.untrained
+    return RecordDict({"arrays": to_record(arrays), "metrics": metrics})

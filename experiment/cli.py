@@ -1,0 +1,267 @@
+"""The `airfl` command. Exit status: 0 done, 2 bad input, 1 a run that failed, 130 interrupted."""
+
+import re
+import shlex
+import signal
+import sys
+from importlib.metadata import version
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+from typer import Argument, Option
+
+from airfl import experiment
+from airfl.channel.errors import InputError, RunError
+from airfl.experiment.designs import design_file, export_channels
+from airfl.experiment.results import Results
+from airfl.experiment.runs import layers_of
+from airfl.experiment.terminal import print_summary, print_table, progress
+from airfl.experiment.theorem import check_bound
+from airfl.server.config import Layer, layer_from_words, resolve, split_word
+from airfl.server.settings import FIELDS
+from airfl.server.values import unquoted
+
+app = typer.Typer(
+    help="Federated learning over the air with an active RIS, on Flower.",
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+Config = Annotated[
+    Path | None, Argument(metavar="[CONFIG.toml]", help="A file of settings.", show_default=False)
+]
+Sets = Annotated[
+    list[str] | None,
+    Option("--set", metavar="KEY=VALUE", help="A setting; `airfl settings` lists them."),
+]
+Strategy = Annotated[
+    str | None, Option(metavar="NAME", help="A built-in's name, FILE.py:NAME or module:NAME.")
+]
+Strategies = Annotated[
+    str | None, Option(metavar="A,B", help="By default the paper's four and active-ris-joint.")
+]
+Seeds = Annotated[int, Option(metavar="COUNT", help="Seeds to average over.")]
+Workers = Annotated[
+    int | None, Option(metavar="COUNT", help="Runs at a time; by default one a core.")
+]
+LinkOnly = Annotated[
+    bool, Option("--link-only", help="Skip training; design `rounds` channel draws a seed.")
+]
+Out = Annotated[
+    Path | None,
+    Option(metavar="DIR", help="Where results go; by default a new folder under runs/."),
+]
+OutFile = Annotated[Path, Option(metavar="FILE", help="A .npz or .mat file to write.")]
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"airfl {version('airfl')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    _: Annotated[
+        bool, Option("--version", callback=_print_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    pass
+
+
+@app.command()
+def run(
+    config: Config = None,
+    strategy: Strategy = None,
+    engine: Annotated[
+        str, Option(metavar="NAME", help="local, simulation or deployment.")
+    ] = "local",
+    sets: Sets = None,
+    out: Out = None,
+    resume: Annotated[bool, Option("--resume", help="Go on with the run in --out.")] = False,
+    nodes: Annotated[
+        int | None, Option(metavar="COUNT", help="Flower nodes; by default one a core.")
+    ] = None,
+    superlink: Annotated[
+        str | None, Option(metavar="HOST:PORT", help="For the deployment engine.")
+    ] = None,
+    root_certificates: Annotated[
+        Path | None, Option(metavar="FILE", help="For a SuperLink with TLS.")
+    ] = None,
+) -> None:
+    """Train one model. With no settings, this is the paper's experiment."""
+    with progress():
+        results = experiment.run(
+            _given(sets, strategy),
+            config=config,
+            out=out,
+            resume=resume,
+            engine=engine,
+            nodes=nodes,
+            superlink=superlink,
+            root_certificates=root_certificates,
+        )
+    _report(results)
+
+
+@app.command()
+def compare(
+    config: Config = None,
+    strategies: Strategies = None,
+    seeds: Seeds = 1,
+    sets: Sets = None,
+    out: Out = None,
+    link_only: LinkOnly = False,
+    workers: Workers = None,
+) -> None:
+    """Run several strategies on the same channels."""
+    sweep([], config, strategies, seeds, sets, out, link_only, workers)
+
+
+@app.command()
+def sweep(
+    vary: Annotated[
+        list[str], Option(metavar="KEY=V1,V2", help="Values of a setting; the first is the x axis.")
+    ],
+    config: Config = None,
+    strategies: Strategies = None,
+    seeds: Seeds = 1,
+    sets: Sets = None,
+    out: Out = None,
+    link_only: LinkOnly = False,
+    workers: Workers = None,
+) -> None:
+    """Run every combination of settings, strategies and seeds. Run it again to finish what is missing."""
+    axes: dict[str, list[str]] = {}
+    for key, text in map(split_word, vary):
+        axes.setdefault(key, []).extend(_items(text))
+    with progress():
+        results = experiment.sweep(
+            axes,
+            _given(sets),
+            config=config,
+            strategies=None if strategies is None else _items(strategies),
+            seeds=seeds,
+            link_only=link_only,
+            workers=workers,
+            out=out,
+        )
+    _report(results)
+
+
+@app.command()
+def bound(
+    config: Config = None,
+    strategies: Strategies = None,
+    seeds: Seeds = 1,
+    sets: Sets = None,
+    out: Out = None,
+    workers: Workers = None,
+) -> None:
+    """Train a convex model, and plot its optimality gap under Theorem 1's bound."""
+    chosen = None if strategies is None else _items(strategies)
+    with progress():
+        results, found = check_bound(
+            _given(sets), config, chosen, seeds=seeds, workers=workers, out=out
+        )
+    print(
+        f"rho = {found.smoothness:.6g}, mu = {found.strong_convexity:.6g}, optimal loss = {found.optimal_loss:.8g}"
+    )
+    _report(results)
+
+
+@app.command()
+def design(
+    channel_file: Annotated[Path, Argument(help="A .npz or MATLAB file.", show_default=False)],
+    out: OutFile,
+    strategy: Strategy = None,
+    sets: Sets = None,
+) -> None:
+    """Design the link for a channel file, by default with active-ris-joint."""
+    out = out.expanduser()
+    verb = "Replaced" if out.exists() else "Wrote"
+    with progress():
+        results = design_file(channel_file, out, _given(sets, strategy))
+    names = ("mse", "ris_power", "loop_gain", "seconds")
+    means = [
+        f"{sum(getattr(result, name) for result in results) / len(results):.4g}" for name in names
+    ]
+    print_table(
+        ["draws", "MSE", "RIS power (W)", "loop gain", "seconds"], [[str(len(results)), *means]]
+    )
+    print(f"{verb} {out}")
+
+
+@app.command()
+def channels(out: OutFile, config: Config = None, sets: Sets = None) -> None:
+    """Export the channels that a run with these settings meets, one draw a round."""
+    with progress():
+        draws = export_channels(out.expanduser(), *layers_of(config, _given(sets)))
+    print(f"Wrote {draws} draws to {out}")
+
+
+@app.command()
+def plot(
+    folder: Annotated[
+        Path, Argument(metavar="DIR", help="A folder of results.", show_default=False)
+    ],
+    against: Annotated[
+        str | None, Option(metavar="AXIS", help="round, airtime, energy or a varied setting.")
+    ] = None,
+) -> None:
+    """Draw a folder's figures again."""
+    print(*experiment.plot(folder, against), sep="\n")
+
+
+@app.command()
+def settings(config: Config = None, sets: Sets = None) -> None:
+    """List every setting with its value and meaning."""
+    chosen = resolve(*layers_of(config, _given(sets))).scalars()
+    rows = [
+        [key, str(value), re.sub(r"`|\[|\]\(.*?\)", "", FIELDS[key].description or "")]
+        for key, value in chosen.items()
+    ]
+    print_table(["key", "value", "meaning"], rows)
+
+
+def _given(sets: list[str] | None, strategy: str | None = None) -> Layer:
+    return layer_from_words(
+        [*(sets or []), *([] if strategy is None else [f"strategy={strategy}"])]
+    )
+
+
+def _items(text: str) -> list[str]:
+    """Values between commas, except for commas inside brackets, as in a position."""
+    items = [item.strip() for item in re.split(r",(?![^\[(]*[\])])", unquoted(text))]
+    if any(re.fullmatch(r"-?0\d+\s*\w*", item) for item in items):
+        raise InputError(f'"{text}" seems to hold a decimal comma. Write decimals with a point.')
+    return [item for item in items if item]
+
+
+def _report(results: Results) -> None:
+    print_summary(results)
+    print(f"Results: {results.folder}")
+    for path in experiment.plot(results.folder)[::2] if results.rows else []:
+        print(f"Figure:  {path} (and .pdf)")
+    if results.failures:
+        raise RunError(
+            f"{len(results.failures)} of the points failed; the others are kept. "
+            f"Run the command again with --out {shlex.quote(str(results.folder))} to retry them."
+        )
+
+
+def main() -> None:
+    """Run the command line, and turn each known error into one message."""
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    stream: Any
+    for stream in (sys.stdout, sys.stderr):
+        stream.reconfigure(errors="replace")  # A legacy console cannot show every symbol.
+    try:
+        app()
+    except (InputError, RunError, OSError, MemoryError) as error:
+        print(f"Error: {str(error) or 'out of memory.'}", file=sys.stderr)
+        sys.exit(2 if isinstance(error, InputError) else 1)

@@ -1,0 +1,93 @@
+"""The link alone, from file to file: designing for a channel file, and exporting channels."""
+
+import os
+from dataclasses import replace
+from pathlib import Path
+
+from airfl.channel.containers import MAX_ENTRIES, read_arrays
+from airfl.channel.designers import DESIGNERS, Result, design_link
+from airfl.channel.errors import InputError, RunError
+from airfl.channel.files import write_designs, write_links
+from airfl.client.plugins import describe
+from airfl.server.config import Layer, resolve
+from airfl.server.logs import link_warnings_logged, log_round, log_start
+from airfl.server.radios import build_radio
+
+# Settings that act between a round's channel and its designer.
+_NEED_A_ROUND = {
+    "selection.rule": "all",
+    "channel.estimation-error": 0,
+    "ris.power-from-devices": False,
+}
+
+
+def design_file(source: Path, out: Path, given: Layer) -> list[Result]:
+    """Design every draw of a channel file. `out` may replace an earlier design file and no other."""
+    _check_target(out)
+    if out.exists() and not _is_design_file(out):
+        raise InputError(f"{out} exists and is not a design file. Choose another name.")
+    file: Layer = {"channel.file": str(source.expanduser().absolute())}
+    settings, radio, whole = build_radio(resolve({"strategy": "active-ris-joint"}, given, file))
+    if whole is not None or not (settings.strategy in DESIGNERS or callable(radio.scheme)):
+        raise InputError(
+            f"{settings.strategy} is not a link designer. Choose from {', '.join(DESIGNERS)}."
+        )
+    for key, plain in _NEED_A_ROUND.items():
+        if settings.scalars()[key] != plain:
+            raise InputError(
+                f"{key} does not apply to a design file. Use `airfl compare --link-only`."
+            )
+    assert isinstance(radio.channels, list)
+    links, results = radio.channels, []
+    if len(links) > 1:
+        log_start(len(links), f"Designing with {Path(settings.strategy).name}")
+    with link_warnings_logged():
+        for link in links:
+            try:
+                results.append(
+                    design_link(link, radio.scheme, replace(radio.options, seed=settings.seed))
+                )
+            except (InputError, RunError):
+                raise
+            except Exception as error:
+                raise RunError(f"{settings.strategy} failed: {describe(error)}") from error
+            if len(links) > 1:
+                log_round(len(results), len(links), f"MSE {results[-1].mse:.3g}")
+    out.parent.mkdir(parents=True, exist_ok=True)
+    write_designs(out, links, results)
+    return results
+
+
+def export_channels(out: Path, *layers: Layer) -> int:
+    """Save the channels that a run with these settings meets, and return how many draws that is."""
+    _check_target(out)
+    if out.exists():
+        raise InputError(f"{out} exists. Choose another name.")
+    settings, radio, _ = build_radio(resolve(*layers, {"strategy": "no-ris"}))
+    elements = settings.ris_elements
+    entries = (
+        settings.rounds * (settings.server_antennas + elements + 1) * (settings.devices + elements)
+    )
+    if entries > MAX_ENTRIES // 2:  # MATLAB's format ends at 2 GiB a variable.
+        raise InputError(
+            f"That is {entries:,} numbers, over the limit of {MAX_ENTRIES // 2:,}. Lower rounds."
+        )
+    out.parent.mkdir(parents=True, exist_ok=True)
+    write_links(out, [radio.link(number) for number in range(1, settings.rounds + 1)])
+    return settings.rounds
+
+
+def _check_target(out: Path) -> None:
+    if out.suffix.lower() not in (".npz", ".mat"):
+        raise InputError(f"--out {out} must end in .npz or .mat.")
+    folder = next(parent for parent in out.absolute().parents if parent.exists())
+    if not (folder.is_dir() and os.access(folder, os.W_OK)):
+        raise InputError(f"--out {out} cannot be written: {folder} is not a writable folder.")
+
+
+def _is_design_file(path: Path) -> bool:
+    try:
+        names = set(read_arrays(path, ()).names)
+    except InputError:
+        return False
+    return {"m", "b", "phi", "mse"} <= names and "h_d" not in names

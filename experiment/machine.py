@@ -1,0 +1,43 @@
+"""This machine's cores, and an environment in which Flower and Ray contact no outside host."""
+
+import os
+import sysconfig
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+_SWITCHES = {
+    "FLWR_TELEMETRY_ENABLED": "0",
+    "FLWR_DISABLE_UPDATE_CHECK": "1",
+    "FLWR_DISABLE_RUNTIME_DEPENDENCY_INSTALLATION": "1",
+    "RAY_USAGE_STATS_ENABLED": "0",
+    "RAY_USAGE_STATS_REPORT_URL": "http://127.0.0.1:9/",
+}
+# Ray asks the clouds' metadata addresses where it runs unless this file is in the home folder.
+_RAY_MARKER = "ray_bootstrap_config.yaml"
+
+
+def cores() -> int:
+    """How many cores this process may use."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+@contextmanager
+def quiet_environment() -> Iterator[dict[str, str]]:
+    """The environment for Flower and Ray. What the user has set stands, and their home is untouched."""
+    environment = {**_SWITCHES, **os.environ}
+    if not os.environ.get("RAY_ADDRESS"):
+        environment.setdefault("RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER", "0")  # Loopback only.
+    # Flower finds its own programs on the path, also when the environment is not activated.
+    environment["PATH"] = os.pathsep.join(
+        [sysconfig.get_path("scripts"), os.environ.get("PATH", "")]
+    )
+    with tempfile.TemporaryDirectory(prefix="airfl-home-", ignore_cleanup_errors=True) as home:
+        if not os.path.exists(Path.home() / _RAY_MARKER):  # noqa: PTH110 (home may be unreadable)
+            Path(home, _RAY_MARKER).write_text("{}")
+            with suppress(OSError):  # Links keep the user's packages and caches in reach.
+                for entry in Path.home().iterdir():
+                    Path(home, entry.name).symlink_to(entry)
+            environment |= {"HOME": home, "USERPROFILE": home}
+        yield environment

@@ -1,0 +1,95 @@
+"""What a run folder or a study folder holds, read back as one tidy table."""
+
+import os
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import scipy
+
+from airfl.channel.errors import InputError
+from airfl.server.config import layer_from_file, resolve
+from airfl.server.folder import RunFolder, read_json
+from airfl.server.settings import Settings
+from airfl.server.tables import Row, read_csv
+
+STUDY_FILE, RESULTS_FILE = "study.json", "results.csv"
+
+
+@dataclass(frozen=True)
+class Results:
+    """The results in a folder. `pandas.DataFrame(results.rows)` makes a data frame of them.
+
+    Attributes:
+        rows: One for each round of each run: `strategy`, `seed`, the varied settings in linear SI
+            units, and the columns of metrics.csv.
+        varied: Keys of the varied settings.
+        failures: Why each point of a sweep failed, by the name of its folder.
+        settings: Those that all rows share.
+    """
+
+    folder: Path
+    rows: list[Row] = field(repr=False)
+    varied: list[str]
+    failures: dict[str, str]
+    settings: dict[str, Any] = field(repr=False)
+
+    @classmethod
+    def read(cls, folder: str | os.PathLike[str]) -> "Results":
+        """Read a folder that `run`, `compare` or `sweep` wrote."""
+        path = Path(folder).expanduser().absolute()
+        if (path / STUDY_FILE).is_file():
+            study = read_json(path / STUDY_FILE)
+            try:
+                shared, varied, failures = study["settings"], list(study["vary"]), study["failures"]
+            except KeyError as error:
+                raise InputError(f"{path / STUDY_FILE} is damaged: it lacks {error}.") from None
+            return cls(path, read_csv(path / RESULTS_FILE), varied, failures, shared)
+        run = RunFolder(path)
+        if not run.config.is_file():
+            raise InputError(
+                f"{path} holds no results: it has neither {STUDY_FILE} nor {run.config.name}."
+            )
+        if run.summary.exists():
+            read_json(run.summary)  # Refuses a format from the future.
+        settings: Settings = resolve(layer_from_file(run.config))
+        labels = {"strategy": Path(settings.strategy).name, "seed": settings.seed}
+        return cls(path, [labels | row for row in run.rows()], [], {}, settings.scalars())
+
+
+def grouped(rows: Iterable[Row], keys: Sequence[str]) -> dict[tuple[Any, ...], list[Row]]:
+    """Rows by their values under `keys`, in order of first appearance."""
+    groups: dict[tuple[Any, ...], list[Row]] = {}
+    for row in rows:
+        groups.setdefault(tuple(row[key] for key in keys), []).append(row)
+    return groups
+
+
+def column(rows: Sequence[Row], name: str) -> np.ndarray:
+    """A column as numbers, with NaN where a strategy reports nothing."""
+    try:
+        return np.array([row.get(name) for row in rows], float)
+    except ValueError as error:
+        raise InputError(f"The column {name} is damaged: {error}.") from None
+
+
+def over_seeds(
+    rows: Sequence[Row], measure: Callable[[list[Row]], Any]
+) -> tuple[np.ndarray, np.ndarray]:
+    """The mean of a measure of each seed's rows, and half its 95% Student interval (0 for one seed)."""
+    samples = np.array([measure(run) for run in grouped(rows, ["seed"]).values()])
+    if (count := len(samples)) == 1:
+        return samples[0], np.zeros_like(samples[0])
+    return samples.mean(0), scipy.special.stdtrit(count - 1, 0.975) * samples.std(
+        0, ddof=1
+    ) / np.sqrt(count)
+
+
+def summary_of(rows: Sequence[Row], name: str) -> tuple[float, float]:
+    """A run's one figure for a column, over seeds: accuracy at the end, anything else on average."""
+    mean, half = over_seeds(
+        rows, lambda run: column(run[-1:] if name == "test_accuracy" else run, name).mean()
+    )
+    return float(mean), float(half)

@@ -1,0 +1,104 @@
+"""One run, on any engine."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from airfl.channel.errors import InputError
+from airfl.channel.link import MAX_DEVICES
+from airfl.experiment.machine import cores
+from airfl.experiment.results import Results
+from airfl.experiment.simulation import run_in_simulation
+from airfl.experiment.superlink import connection_to, submit, summary_kept_true
+from airfl.server import values
+from airfl.server.config import Layer, layer_from_file, layer_of, resolve
+from airfl.server.folder import RunFolder, locked, new_folder
+from airfl.server.logs import log_start
+from airfl.server.setup import prepare
+
+ENGINES = ("local", "simulation", "deployment")
+
+PathLike = str | os.PathLike[str]
+
+
+def layers_of(config: PathLike | None, settings: Mapping[str, Any] | None) -> list[Layer]:
+    """A file's settings, then those that override them."""
+    return [layer_from_file(Path(config)) if config else {}, layer_of(settings or {})]
+
+
+def folder_at(out: PathLike) -> Path:
+    """Where results go, as an absolute path."""
+    return Path(out).expanduser().absolute()
+
+
+def run(
+    settings: Mapping[str, Any] | None = None,
+    *,
+    config: PathLike | None = None,
+    out: PathLike | None = None,
+    resume: bool = False,
+    engine: str = "local",
+    nodes: int | None = None,
+    superlink: str | None = None,
+    root_certificates: PathLike | None = None,
+) -> Results:
+    """Train one model, as `airfl run` does.
+
+    Args:
+        settings: Values by key, such as {"ris.power": "20 dBm"}. They override `config`.
+        config: A TOML file of settings.
+        out: The run folder; by default a new one under runs/.
+        resume: Go on with the run in `out`, whose settings need not be given again.
+        engine: "local", "simulation" or "deployment".
+        nodes: Flower nodes that share the devices; by default one a core.
+        superlink: HOST:PORT for the deployment engine. It must see `out` under the same path.
+        root_certificates: The certificate that the SuperLink's is checked against, for TLS.
+
+    Raises:
+        InputError: Before any training, if a setting, file or folder is wrong.
+        RunError: The run failed. Its finished rounds are kept.
+    """
+    engine = _checked_engine(engine, nodes, superlink, root_certificates)
+    layers = layers_of(config, settings)
+    if resume and out is None:
+        raise InputError("--resume needs --out, the folder of the run to go on with.")
+    if resume and out is not None and (stored := RunFolder(folder_at(out)).config).exists():
+        layers.insert(0, layer_from_file(stored))
+    checked = prepare(resolve(*layers)).settings
+    folder = RunFolder(new_folder("run") if out is None else folder_at(out))
+    with locked(folder.path):
+        folder.admit(checked, resume)
+    run_config = {**checked.scalars(), "out": str(folder.path), "resume": resume}
+    nodes = nodes or min(cores(), checked.devices)
+    log_start(checked.rounds, f"Training {Path(checked.strategy).name} on the {engine} engine")
+    if engine == "local":
+        from airfl.experiment.local import run_locally
+
+        run_locally(run_config, nodes)
+    else:
+        with summary_kept_true(folder):
+            if superlink is None:
+                run_in_simulation(run_config, nodes)
+            else:
+                with connection_to(
+                    superlink, Path(root_certificates) if root_certificates else None
+                ) as connection:
+                    submit(connection, run_config)
+    return Results.read(folder.path)
+
+
+def _checked_engine(
+    engine: str, nodes: int | None, superlink: str | None, certificate: PathLike | None
+) -> str:
+    try:
+        engine = values.choice(engine, ENGINES)
+    except ValueError as error:
+        raise InputError(f'The engine "{engine}" {error}') from None
+    if (engine == "deployment") != (superlink is not None) or (certificate and not superlink):
+        raise InputError("--engine deployment and --superlink HOST:PORT go together.")
+    if nodes is not None and (engine == "deployment" or not 1 <= nodes <= MAX_DEVICES):
+        raise InputError(f"--nodes must be 1 to {MAX_DEVICES}, and a deployment brings its own.")
+    if certificate and not Path(certificate).is_file():
+        raise InputError(f"There is no certificate {certificate}.")
+    return engine

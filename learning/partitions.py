@@ -1,0 +1,42 @@
+"""Sharing the training samples out among the devices. Every sample goes to exactly one."""
+
+import numpy as np
+
+from airfl.learning.errors import TaskError
+from airfl.learning.task import Task
+
+
+def partition(labels: np.ndarray, task: Task) -> list[np.ndarray]:
+    """The indices of each device's samples. No device is left empty."""
+    each = task.shards_per_device if task.split == "shards" else 1
+    if task.devices * each > len(labels):
+        raise TaskError(
+            f"devices = {task.devices}{f' with {each} shards each' * (each > 1)} needs at least "
+            f"{task.devices * each} training samples, but the data has {len(labels)}."
+        )
+    rng = np.random.default_rng([task.seed, 1])
+    shares = rng.lognormal(0, task.size_spread, task.devices)
+    owners = np.empty(len(labels), int)
+    if task.split == "dirichlet":
+        for label in np.unique(labels):
+            members = rng.permutation(np.flatnonzero(labels == label))
+            mix = shares * rng.dirichlet(np.full(task.devices, task.concentration))
+            owners[members] = np.repeat(np.arange(task.devices), _apportion(len(members), mix))
+        for empty in np.setdiff1d(np.arange(task.devices), owners):
+            owners[np.argmax(owners == np.bincount(owners).argmax())] = empty
+    else:
+        order = (
+            np.argsort(labels, kind="stable")
+            if task.split == "shards"
+            else rng.permutation(len(labels))
+        )
+        holders = rng.permutation(np.repeat(np.arange(task.devices), each))
+        owners[order] = np.repeat(
+            holders, 1 + _apportion(len(labels) - len(holders), shares[holders])
+        )
+    return np.split(np.argsort(owners, kind="stable"), np.cumsum(np.bincount(owners))[:-1])
+
+
+def _apportion(total: int, shares: np.ndarray) -> np.ndarray:
+    """Whole numbers in about these proportions that add up to `total`."""
+    return np.diff(np.round(total * np.cumsum(shares) / shares.sum()), prepend=0).astype(int)

@@ -1,0 +1,175 @@
+"""A task's model on its data: each device's gradient, and the server's test."""
+
+import copy
+import threading
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, nullcontext
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+from torch.nn.functional import cross_entropy
+
+from airfl.learning.datasets import load_dataset
+from airfl.learning.errors import TaskError
+from airfl.learning.models import BUILT_IN, ModelFactory
+from airfl.learning.partitions import partition
+from airfl.learning.task import Task
+
+State = Mapping[str, np.ndarray]
+
+_CHUNK = 4096
+_GLOBAL_GENERATOR = threading.RLock()
+
+
+@dataclass(frozen=True, eq=False)
+class LocalResult:
+    """One device's work in one round.
+
+    Attributes:
+        gradient: The sum of its steps' gradients, flat: the model difference over the learning rate.
+        untrained: Buffers and frozen parameters after the steps.
+        loss: Of its first batch, on the model that it was sent.
+    """
+
+    gradient: np.ndarray
+    untrained: dict[str, np.ndarray]
+    loss: float
+    samples: int
+
+
+class Trainer:
+    """Safe to share between threads. Results depend on the arguments alone."""
+
+    def __init__(self, task: Task, factory: ModelFactory) -> None:
+        self.task, self.data = task, load_dataset(task.data, task.data_dir)
+        self.members = partition(self.data.train_labels, task)
+        self._device = _torch_device(task.torch_device)
+        self._loaded: dict[int, tuple[Tensor, Tensor]] = {}
+        self._per_thread = threading.local()
+        with _seeded(task.seed):
+            self._template = factory(self.data.train_inputs.shape[1:], self.data.classes)
+        self.trained = [
+            name for name, value in self._template.named_parameters() if value.requires_grad
+        ]
+
+    def initial_state(self) -> dict[str, np.ndarray]:
+        """Every parameter and buffer before the first round."""
+        return {name: _array(value) for name, value in _tensors(self._template).items()}
+
+    def state_dict(self, state: State) -> dict[str, Tensor]:
+        """A state in the form that the model's `load_state_dict` takes."""
+        return {name: value.cpu() for name, value in self._model(state).state_dict().items()}
+
+    def train(
+        self, device: int, round_number: int, state: State, proximal: float = 0.0
+    ) -> LocalResult:
+        """Take a device's local steps from `state`.
+
+        Args:
+            proximal: FedProx's μ, the pull back towards `state`.
+        """
+        task, model = self.task, self._model(state).train()
+        if device not in self._loaded:
+            chosen = self.members[device]
+            self._loaded[device] = self._load(
+                self.data.train_inputs[chosen], self.data.train_labels[chosen]
+            )
+        inputs, labels = self._loaded[device]
+        tensors = _tensors(model)
+        parameters = [tensors.pop(name) for name in self.trained]
+        total = [torch.zeros_like(parameter) for parameter in parameters]
+        rng, losses = np.random.default_rng([task.seed, 2, round_number, device]), []
+        # Only a user's model may draw from torch's one generator, as dropout does.
+        with nullcontext() if task.model in BUILT_IN else _seeded(int(rng.integers(2**32))):
+            for _ in range(task.local_steps):
+                batch: slice | Tensor = slice(None)
+                if task.batch_size and task.batch_size < len(labels):
+                    batch = torch.from_numpy(
+                        rng.choice(len(labels), task.batch_size, replace=False)
+                    )
+                losses.append(_backward(model, inputs[batch], labels[batch]))
+                with torch.no_grad():
+                    for parameter, summed in zip(parameters, total, strict=True):
+                        step = (
+                            torch.zeros_like(parameter)
+                            if parameter.grad is None
+                            else parameter.grad
+                        )
+                        if task.l2 or proximal:
+                            losses[-1] += task.l2 / 2 * float(parameter.square().sum())
+                            step = (
+                                step + task.l2 * parameter - proximal * task.learning_rate * summed
+                            )
+                        summed += step
+                        parameter.sub_(step, alpha=task.learning_rate)
+        gradient = torch.cat([summed.reshape(-1) for summed in total]).cpu().numpy()
+        untrained = {name: _array(value) for name, value in tensors.items()}
+        return LocalResult(gradient, untrained, losses[0], len(labels))
+
+    @torch.no_grad()
+    def test(self, state: State) -> tuple[float, float]:
+        """Cross-entropy and accuracy on the test set."""
+        model, (inputs, labels) = self._model(state).eval(), self._test_set
+        scores = torch.cat([model(part) for part in inputs.split(_CHUNK)])
+        return float(cross_entropy(scores, labels)), int((scores.argmax(1) == labels).sum()) / len(
+            labels
+        )
+
+    @cached_property
+    def _test_set(self) -> tuple[Tensor, Tensor]:
+        return self._load(self.data.test_inputs, self.data.test_labels)
+
+    def _load(self, inputs: np.ndarray, labels: np.ndarray) -> tuple[Tensor, Tensor]:
+        # Copied into torch's own memory, whose fixed alignment keeps sums the same in every process.
+        features = self.data.features(inputs, self.task.standardise)
+        return torch.tensor(features, device=self._device), torch.tensor(
+            labels, device=self._device
+        )
+
+    @torch.no_grad()
+    def _model(self, state: State) -> nn.Module:
+        """This thread's copy of the model, set to `state`."""
+        torch.set_num_threads(1)  # The thread count changes sums.
+        if not hasattr(self._per_thread, "model"):
+            self._per_thread.model = copy.deepcopy(self._template).to(self._device)
+        for name, value in _tensors(self._per_thread.model).items():
+            value.copy_(torch.tensor(state[name]))
+        return self._per_thread.model
+
+
+def _backward(model: nn.Module, inputs: Tensor, labels: Tensor) -> float:
+    model.zero_grad()
+    total = 0.0
+    for part, wanted in zip(inputs.split(_CHUNK), labels.split(_CHUNK), strict=True):
+        loss = cross_entropy(model(part), wanted, reduction="sum") / len(labels)
+        loss.backward()
+        total += loss.item()
+    return total
+
+
+def _tensors(model: nn.Module) -> dict[str, Tensor]:
+    """Parameters and buffers; one that is tied to another appears once."""
+    return {**dict(model.named_parameters()), **dict(model.named_buffers())}
+
+
+def _array(value: Tensor) -> np.ndarray:
+    return value.detach().cpu().numpy().copy()
+
+
+@contextmanager
+def _seeded(seed: int) -> Iterator[None]:
+    with _GLOBAL_GENERATOR, torch.random.fork_rng(devices=[]):
+        torch.manual_seed(seed)
+        yield
+
+
+def _torch_device(name: str) -> torch.device:
+    try:
+        torch.zeros(1, device=name).cpu()
+    except Exception as error:  # Each back end has its own way to be absent.
+        reason = str(error).splitlines()[0]
+        raise TaskError(f'training.torch-device = "{name}" is not available: {reason}') from None
+    return torch.device(name)

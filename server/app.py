@@ -1,0 +1,80 @@
+"""The ServerApp. Every engine runs it, with the settings and `out` and `resume` as its config."""
+
+import logging
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from flwr.app import Context
+from flwr.serverapp import Grid, ServerApp
+
+from airfl.channel.errors import InputError, RunError
+from airfl.client.plugins import describe
+from airfl.server.config import AUTO, layer_of, resolve
+from airfl.server.folder import RunFolder, locked, new_folder
+from airfl.server.logs import link_warnings_logged, listening, logger
+from airfl.server.setup import prepare
+from airfl.server.values import flag
+
+app = ServerApp()
+
+
+@app.main()
+def main(grid: Grid, context: Context) -> None:
+    """Check the settings, claim the folder, train, and leave a summary however that ends."""
+    config = dict(context.run_config)
+    out, resume = str(config.pop("out", AUTO)), flag(config.pop("resume", False))
+    setup = prepare(resolve(layer_of(config)))
+    folder = RunFolder(new_folder("run") if out == AUTO else Path(out).expanduser().absolute())
+    with locked(folder.path), _flower_quietened(), link_warnings_logged():
+        saved = folder.admit(setup.settings, resume)
+        from airfl.server.loop import (
+            Training,
+        )  # It imports torch, which bad input need not wait for.
+
+        training = Training(grid, setup, saved)
+        with _reported_in(folder):
+            folder.begin(setup.settings, training.finished)
+            logger.info("Writing to %s", folder.path)
+            training.run(folder)
+            folder.write_summary("finished")
+
+
+@contextmanager
+def _reported_in(folder: RunFolder) -> Iterator[None]:
+    """Keep the log in the folder, and say there why a run ended early."""
+
+    def write(level: int, text: str) -> None:
+        with suppress(OSError), folder.log.open("a", encoding="utf-8") as file:
+            print(logging.getLevelName(level), " ".join(text.split()), file=file)
+
+    try:
+        with listening(write):
+            yield
+    except KeyboardInterrupt:
+        with suppress(OSError):
+            folder.write_summary("interrupted")
+        raise
+    except Exception as error:
+        if isinstance(error, OSError) and error.strerror:
+            reason = f"{error.filename or folder.path} cannot be written: {error.strerror}."
+        else:
+            reason = (
+                str(error) if isinstance(error, InputError | RunError) else f"{describe(error)}."
+            )
+        write(logging.ERROR, reason)
+        with suppress(OSError):
+            folder.write_summary("failed", reason)
+        raise RunError(f"{reason} The finished rounds are kept in {folder.path}.") from error
+
+
+@contextmanager
+def _flower_quietened() -> Iterator[None]:
+    """Flower's strategies log two lines a round about nodes that here are devices."""
+    flower = logging.getLogger("flwr")
+    level = flower.level
+    flower.setLevel(logging.WARNING)
+    try:
+        yield
+    finally:
+        flower.setLevel(level)

@@ -1,0 +1,192 @@
+"""A run's folder. docs/files.md describes its files.
+
+A round is finished once its checkpoint is in place. Its row of metrics is written before that, so a
+run that was killed at any moment has every finished round's row, and at most one too many.
+"""
+
+import json
+import os
+import platform
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import datetime
+from importlib.metadata import version
+from itertools import count
+from pathlib import Path
+from typing import Any
+
+from filelock import FileLock, Timeout
+
+from airfl.channel.atomic import PARTIAL, replacing, write_bytes
+from airfl.channel.errors import InputError
+from airfl.server import checkpoint
+from airfl.server.config import differences, layer_from_file, resolve, to_toml
+from airfl.server.settings import Settings
+from airfl.server.tables import Row, read_csv, to_csv
+
+FORMAT = 1
+COLUMNS = (
+    "round", "devices", "devices_missing", "devices_silenced", "train_loss", "test_loss",
+    "test_accuracy", "gradient_mse", "gradient_mse_predicted", "link_mse", "ris_power_w",
+    "loop_gain", "channel_uses", "device_energy_j", "ris_energy_j", "design_seconds",
+    "round_seconds",
+)  # fmt: skip
+# Settings that do not change the results of finished rounds.
+FREE_ON_RESUME = ("data.dir", "federation.")
+
+_LOCK = ".lock"
+
+
+def new_folder(kind: str, parent: Path = Path("runs")) -> Path:
+    """Make a folder named by the time, which no other run has."""
+    name = f"{kind}-{datetime.now():%Y%m%d-%H%M%S}"
+    for number in count(1):
+        path = parent.absolute() / (name if number == 1 else f"{name}-{number}")
+        try:
+            path.mkdir(parents=True)
+            break
+        except OSError as error:
+            if not path.exists():
+                raise InputError(f"{path} cannot be made: {error.strerror}.") from None
+    return path
+
+
+@contextmanager
+def locked(path: Path) -> Iterator[None]:
+    """Make the folder if need be, and keep other processes out. The lock ends with its process."""
+    lock = FileLock(path / _LOCK, blocking=False)
+    try:
+        path.mkdir(parents=True, exist_ok=True)
+        lock.acquire()
+    except Timeout:
+        raise InputError(f"Another run is writing to {path}.") from None
+    except OSError as error:
+        raise InputError(
+            f"{path} cannot be used as a folder for results: {error.strerror}."
+        ) from None
+    try:
+        yield
+    finally:
+        lock.release()
+
+
+def is_unused(path: Path) -> bool:
+    """Whether there is nothing in the folder to lose."""
+    names = [item.name for item in path.iterdir()] if path.is_dir() else []
+    return all(name == _LOCK or name.endswith(PARTIAL) for name in names)
+
+
+def check_format(record: object, path: Path) -> dict[str, Any]:
+    """A stored record, if this release can read it."""
+    if not isinstance(record, dict) or not isinstance(record.get("format"), int):
+        raise InputError(f"{path} is damaged: it has no format number.")
+    if record["format"] > FORMAT:
+        raise InputError(
+            f"{path} has format {record['format']}, from a newer airfl. Upgrade to read it."
+        )
+    return record
+
+
+def read_json(path: Path) -> dict[str, Any]:
+    """A record that `write_json` wrote."""
+    try:
+        return check_format(json.loads(path.read_bytes()), path)
+    except (OSError, json.JSONDecodeError, UnicodeError) as error:
+        raise InputError(f"{path} is missing or damaged: {error}") from None
+
+
+def write_json(path: Path, record: dict[str, Any]) -> None:
+    """A record with its format number."""
+    write_bytes(path, json.dumps({"format": FORMAT, **record}, indent=2).encode() + b"\n")
+
+
+class RunFolder:
+    """The files of one run. Write to them only while the folder is `locked`."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.config, self.metrics = path / "config.toml", path / "metrics.csv"
+        self.summary, self.model = path / "summary.json", path / "model.pt"
+        self.checkpoint, self.log = path / "checkpoint.npz", path / "run.log"
+
+    def admit(self, settings: Settings, resume: bool) -> dict[str, Any] | None:
+        """Check that a run may use this folder, changing nothing. Returns the checkpoint, if any."""
+        if is_unused(self.path):
+            return None
+        if not self.config.exists():
+            raise InputError(f"{self.path} is not empty, and holds no run. Choose another folder.")
+        if not resume:
+            raise InputError(
+                f"{self.path} already holds a run. Go on with --resume, or choose another folder."
+            )
+        old = resolve(layer_from_file(self.config)).scalars()
+        if changed := differences(old, settings.scalars(), ("rounds", *FREE_ON_RESUME)):
+            raise InputError(f"{self.path} cannot be resumed with other settings: {changed}.")
+        logged = len(self.rows())
+        if not self.checkpoint.exists():
+            if logged > 1:
+                raise InputError(
+                    f"{self.path} cannot be resumed: {self.checkpoint.name} is missing."
+                )
+            return None
+        saved = check_format(checkpoint.load(self.checkpoint), self.checkpoint)
+        if not {"round", "model", "strategy", "lost"} <= saved.keys():
+            raise InputError(
+                f"The checkpoint {self.checkpoint} is damaged: parts of it are missing."
+            )
+        if saved["round"] > settings.rounds:
+            raise InputError(
+                f"rounds = {settings.rounds}, but {self.path} has finished {saved['round']}."
+            )
+        if not saved["round"] <= logged <= saved["round"] + 1:
+            raise InputError(
+                f"{self.metrics} has {logged} rounds, but the checkpoint {saved['round']}."
+            )
+        return saved
+
+    def begin(self, settings: Settings, finished: int) -> None:
+        """Write the settings, and keep the metrics of the rounds that are finished."""
+        self.write_config(settings)
+        write_bytes(self.metrics, to_csv(COLUMNS, self.rows()[:finished]))
+        self.write_summary("running")
+
+    def write_config(self, settings: Settings) -> None:
+        """Every setting, so that running the file repeats the run."""
+        write_bytes(self.config, to_toml(settings.scalars()).encode())
+
+    def finish_round(self, row: Row, model: bytes, saved: dict[str, Any]) -> None:
+        """Store a round whole, or not at all."""
+        size, finished = self.metrics.stat().st_size, False
+        try:
+            with self.metrics.open("ab") as file:
+                file.write(to_csv(COLUMNS, [row], header=False))
+                file.flush()
+                os.fsync(file.fileno())
+            with replacing(self.model) as file:
+                file.write(model)
+                file.flush()
+                checkpoint.save(self.checkpoint, {"format": FORMAT, "round": row["round"], **saved})
+                finished = True
+        except OSError:
+            if not finished:
+                os.truncate(self.metrics, size)
+            raise
+
+    def rows(self) -> list[Row]:
+        """The metrics so far."""
+        return read_csv(self.metrics) if self.metrics.exists() else []
+
+    def write_summary(self, status: str, error: str | None = None) -> None:
+        """`status` is running, finished, failed or interrupted."""
+        rows = self.rows()
+        errors = [row["gradient_mse"] for row in rows if row["gradient_mse"] is not None]
+        versions = {name: version(name) for name in ("airfl", "flwr", "numpy", "scipy", "torch")}
+        summary = {
+            "status": status,
+            "error": error,
+            "rounds": len(rows),
+            "final": rows[-1] if rows else None,
+            "mean_gradient_mse": sum(errors) / len(errors) if errors else None,
+            "versions": {**versions, "python": platform.python_version()},
+        }
+        write_json(self.summary, summary)

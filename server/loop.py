@@ -1,0 +1,99 @@
+"""The rounds of a run. Flower's `Strategy.start` cannot resume, so the loop is here."""
+
+import io
+import math
+import random
+import time
+from typing import Any
+
+import numpy as np
+import torch
+from flwr.app import ConfigRecord
+from flwr.serverapp import Grid
+
+from airfl.channel.atomic import write_bytes
+from airfl.channel.errors import InputError, RunError
+from airfl.client.messages import from_record, to_record
+from airfl.client.trainers import trainer_for
+from airfl.server.fleet import DIVERGED, Fleet
+from airfl.server.folder import RunFolder
+from airfl.server.logs import log_round, logger
+from airfl.server.setup import Setup
+from airfl.server.tables import Row
+from airfl.strategies.state import capture, restore
+
+
+class Training:
+    """A model and a strategy, at the start or as a checkpoint left them."""
+
+    def __init__(self, grid: Grid, setup: Setup, saved: dict[str, Any] | None) -> None:
+        self.settings, self.strategy = setup.settings, setup.strategy()
+        self.trainer, self.fleet = trainer_for(setup.task, fresh=True), Fleet(grid, setup)
+        self.model, self.finished = self.trainer.initial_state(), 0
+        if saved is not None:
+            self._resume(saved)
+
+    def _resume(self, saved: dict[str, Any]) -> None:
+        try:
+            model = dict(saved["model"])
+            if {k: v.shape for k, v in model.items()} != {
+                k: v.shape for k, v in self.model.items()
+            }:
+                raise ValueError("its model has other shapes")
+            restore(self.strategy, saved["strategy"])
+        except (AttributeError, KeyError, TypeError, ValueError) as error:
+            raise InputError(f"The checkpoint does not fit this run: {error}.") from None
+        self.model, self.finished = model, saved["round"]
+        if saved["lost"]:
+            logger.warning(
+                "The strategy's %s could not be saved, and start anew.", ", ".join(saved["lost"])
+            )
+
+    def run(self, folder: RunFolder) -> None:
+        """Do the remaining rounds, storing each as it ends."""
+        if self.finished:  # A kill may have come between the checkpoint and the model file.
+            write_bytes(folder.model, self._model_file())
+        for number in range(self.finished + 1, self.settings.rounds + 1):
+            row = self._round(number)
+            state, lost = capture(self.strategy)
+            saved = {"model": list(self.model.items()), "strategy": state, "lost": lost}
+            folder.finish_round(row, self._model_file(), saved)
+            self.finished = number
+            error = f", error {row['gradient_mse']:.2e}" if "gradient_mse" in row else ""
+            log_round(
+                number,
+                self.settings.rounds,
+                f"{row['devices']} devices, accuracy {row['test_accuracy']:.4f}{error}",
+            )
+
+    def _round(self, number: int) -> Row:
+        began = time.perf_counter()
+        random.seed(f"{self.settings.seed} {number}")  # Flower's strategies sample nodes with it.
+        messages = self.strategy.configure_train(
+            number, to_record(self.model), ConfigRecord(), self.fleet
+        )
+        replies, missing = self.fleet.exchange(number, messages, self.model)
+        arrays, metrics = self.strategy.aggregate_train(number, replies)
+        if arrays is None or arrays.keys() != self.model.keys():
+            raise RunError(f"The strategy returned no whole model in round {number}.")
+        model = from_record(arrays)
+        loss, accuracy = self.trainer.test(model)
+        if not (math.isfinite(loss) and all(np.isfinite(value).all() for value in model.values())):
+            raise RunError(DIVERGED.format(number, "the model or its loss is no longer finite"))
+        self.model = {
+            name: model[name].astype(old.dtype, copy=False) for name, old in self.model.items()
+        }
+        return {
+            "devices": len(replies),
+            **(metrics or {}),
+            "round": number,
+            "devices_missing": missing,
+            "test_loss": loss,
+            "test_accuracy": accuracy,
+            "round_seconds": time.perf_counter() - began,
+        }
+
+    def _model_file(self) -> bytes:
+        file = io.BytesIO()
+        torch.save(self.trainer.state_dict(self.model), file)
+        return file.getvalue()
