@@ -2,15 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Literal
 
 import numpy as np
 
+from airfl.channel.choices import Symbols
 from airfl.channel.evaluator import Reception
 from airfl.channel.link import RealArray
 from airfl.channel.surface import power
-
-Symbols = Literal["real", "complex"]
 
 _BLOCK_ENTRIES = 2**17
 

@@ -1,22 +1,18 @@
 """The problem that a designer is given, and the record that it returns. Units are linear SI."""
 
 from dataclasses import dataclass, field, fields, replace
-from typing import Any, Literal, get_args
+from typing import Any, get_args
 
 import numpy as np
 from numpy.typing import NDArray
 
+from airfl.channel.choices import MAX_ANTENNAS, MAX_DEVICES, MAX_ELEMENTS, MAX_PHASE_BITS, SiModel
 from airfl.channel.errors import InputError
 
 # Precision is left open: the optimiser's inner loops also run in single precision.
 ComplexArray = NDArray[Any]
 RealArray = NDArray[Any]
-SiModel = Literal["first-order", "exact"]
 
-MAX_ANTENNAS = 1024
-MAX_DEVICES = 10_000
-MAX_ELEMENTS = 8192
-MAX_PHASE_BITS = 16
 _LARGEST = 1e30
 
 

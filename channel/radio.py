@@ -5,12 +5,12 @@ import warnings
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property
-from typing import Literal, get_args
+from typing import get_args
 
 import numpy as np
 
-from airfl.channel.aircomp import Symbols
-from airfl.channel.designers import DESIGNERS, Result, design_quietly, warn_of_doubts
+from airfl.channel.choices import ERROR_FREE, SCHEMES, Selection, Symbols
+from airfl.channel.designers import Result, design_quietly, warn_of_doubts
 from airfl.channel.designers.options import Designer, Options
 from airfl.channel.errors import InputError, LinkWarning, RunError, listed, suggestion
 from airfl.channel.estimation import estimate, mean_gains_of
@@ -21,11 +21,6 @@ from airfl.channel.selection import select_greedily, truncate
 from airfl.channel.streams import stream
 from airfl.channel.surface import power
 from airfl.channel.threads import one_thread
-
-Selection = Literal["all", "truncated", "greedy"]
-
-ERROR_FREE = ("ideal", "digital")
-SCHEMES = ("ideal", *DESIGNERS, "digital")
 
 _BITS_PER_ENTRY = 32
 # Measured: from this correlation up, a warm start costs no designer more than a few percent.

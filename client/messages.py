@@ -5,7 +5,6 @@ message carries the records of all: "3/arrays" is the record "arrays" under numb
 the numbers are slots that devices share; in a reply they are devices.
 """
 
-import io
 from collections.abc import Mapping
 from importlib.metadata import version
 
@@ -58,10 +57,9 @@ def from_record(record: ArrayRecord) -> dict[str, np.ndarray]:
 
 
 def _view(array: Array) -> np.ndarray:
-    stream = io.BytesIO(array.data)
-    if np.lib.format.read_magic(stream) != (1, 0):
+    """The bytes are a .npy file. Parsing its header would cost more than a small model's copy."""
+    header = array.data[:4096].partition(b"\n")[0]
+    expected = f"'descr': '{np.dtype(array.dtype).str}', 'fortran_order': False"
+    if expected.encode() not in header:
         return array.numpy()
-    shape, fortran, dtype = np.lib.format.read_array_header_1_0(stream)
-    return np.frombuffer(array.data, dtype, offset=stream.tell()).reshape(
-        shape, order="F" if fortran else "C"
-    )
+    return np.frombuffer(array.data, array.dtype, offset=len(header) + 1).reshape(array.shape)

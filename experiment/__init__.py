@@ -1,8 +1,5 @@
 """Runs, sweeps and plots: the command line, and the same for scripts and notebooks."""
 
-from airfl.experiment.plots import plot
-from airfl.experiment.results import Results
-from airfl.experiment.runs import run
-from airfl.experiment.sweeps import sweep
+import lazy_loader
 
-__all__ = ["Results", "plot", "run", "sweep"]
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -1,4 +1,7 @@
-"""The `airfl` command. Exit status: 0 done, 2 bad input, 1 a run that failed, 130 interrupted."""
+"""The `airfl` command. Exit status: 0 done, 2 bad input, 1 a run that failed, 130 interrupted.
+
+Each command checks its settings before it imports anything heavy.
+"""
 
 import re
 import shlex
@@ -6,21 +9,22 @@ import signal
 import sys
 from importlib.metadata import version
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
+import lazy_loader
 import typer
 from typer import Argument, Option
 
 from airfl import experiment
 from airfl.channel.errors import InputError, RunError
-from airfl.experiment.designs import design_file, export_channels
-from airfl.experiment.results import Results
-from airfl.experiment.runs import layers_of
-from airfl.experiment.terminal import print_summary, print_table, progress
-from airfl.experiment.theorem import check_bound
-from airfl.server.config import Layer, layer_from_words, resolve, split_word
+from airfl.server.config import Layer, layer_from_file, layer_from_words, resolve, split_word
 from airfl.server.settings import FIELDS
 from airfl.server.values import unquoted
+
+if TYPE_CHECKING:
+    from airfl.experiment import terminal
+else:
+    terminal = lazy_loader.load("airfl.experiment.terminal", suppress_warning=True)
 
 app = typer.Typer(
     help="Federated learning over the air with an active RIS, on Flower.",
@@ -94,10 +98,10 @@ def run(
     ] = None,
 ) -> None:
     """Train one model. With no settings, this is the paper's experiment."""
-    with progress():
+    given = _given(config, sets, strategy)
+    with terminal.progress():
         results = experiment.run(
-            _given(sets, strategy),
-            config=config,
+            given,
             out=out,
             resume=resume,
             engine=engine,
@@ -136,14 +140,14 @@ def sweep(
     workers: Workers = None,
 ) -> None:
     """Run every combination of settings, strategies and seeds. Run it again to finish what is missing."""
+    given = _given(config, sets)
     axes: dict[str, list[str]] = {}
     for key, text in map(split_word, vary):
         axes.setdefault(key, []).extend(_items(text))
-    with progress():
+    with terminal.progress():
         results = experiment.sweep(
             axes,
-            _given(sets),
-            config=config,
+            given,
             strategies=None if strategies is None else _items(strategies),
             seeds=seeds,
             link_only=link_only,
@@ -163,11 +167,11 @@ def bound(
     workers: Workers = None,
 ) -> None:
     """Train a convex model, and plot its optimality gap under Theorem 1's bound."""
-    chosen = None if strategies is None else _items(strategies)
-    with progress():
-        results, found = check_bound(
-            _given(sets), config, chosen, seeds=seeds, workers=workers, out=out
-        )
+    given, chosen = _given(config, sets), None if strategies is None else _items(strategies)
+    from airfl.experiment.theorem import check_bound
+
+    with terminal.progress():
+        results, found = check_bound(given, chosen, seeds=seeds, workers=workers, out=out)
     print(
         f"rho = {found.smoothness:.6g}, mu = {found.strong_convexity:.6g}, optimal loss = {found.optimal_loss:.8g}"
     )
@@ -182,15 +186,17 @@ def design(
     sets: Sets = None,
 ) -> None:
     """Design the link for a channel file, by default with active-ris-joint."""
-    out = out.expanduser()
+    given, out = _given(None, sets, strategy), out.expanduser()
+    from airfl.experiment.designs import design_file
+
     verb = "Replaced" if out.exists() else "Wrote"
-    with progress():
-        results = design_file(channel_file, out, _given(sets, strategy))
+    with terminal.progress():
+        results = design_file(channel_file, out, given)
     names = ("mse", "ris_power", "loop_gain", "seconds")
     means = [
         f"{sum(getattr(result, name) for result in results) / len(results):.4g}" for name in names
     ]
-    print_table(
+    terminal.print_table(
         ["draws", "MSE", "RIS power (W)", "loop gain", "seconds"], [[str(len(results)), *means]]
     )
     print(f"{verb} {out}")
@@ -199,8 +205,11 @@ def design(
 @app.command()
 def channels(out: OutFile, config: Config = None, sets: Sets = None) -> None:
     """Export the channels that a run with these settings meets, one draw a round."""
-    with progress():
-        draws = export_channels(out.expanduser(), *layers_of(config, _given(sets)))
+    given = _given(config, sets)
+    from airfl.experiment.designs import export_channels
+
+    with terminal.progress():
+        draws = export_channels(out.expanduser(), given)
     print(f"Wrote {draws} draws to {out}")
 
 
@@ -220,18 +229,17 @@ def plot(
 @app.command()
 def settings(config: Config = None, sets: Sets = None) -> None:
     """List every setting with its value and meaning."""
-    chosen = resolve(*layers_of(config, _given(sets))).scalars()
+    chosen = resolve(_given(config, sets)).scalars()
     rows = [
         [key, str(value), re.sub(r"`|\[|\]\(.*?\)", "", FIELDS[key].description or "")]
         for key, value in chosen.items()
     ]
-    print_table(["key", "value", "meaning"], rows)
+    terminal.print_table(["key", "value", "meaning"], rows)
 
 
-def _given(sets: list[str] | None, strategy: str | None = None) -> Layer:
-    return layer_from_words(
-        [*(sets or []), *([] if strategy is None else [f"strategy={strategy}"])]
-    )
+def _given(config: Path | None, sets: list[str] | None, strategy: str | None = None) -> Layer:
+    words = [*(sets or []), *([] if strategy is None else [f"strategy={strategy}"])]
+    return (layer_from_file(config) if config else {}) | layer_from_words(words)
 
 
 def _items(text: str) -> list[str]:
@@ -242,8 +250,8 @@ def _items(text: str) -> list[str]:
     return [item for item in items if item]
 
 
-def _report(results: Results) -> None:
-    print_summary(results)
+def _report(results: "experiment.Results") -> None:
+    terminal.print_summary(results)
     print(f"Results: {results.folder}")
     for path in experiment.plot(results.folder)[::2] if results.rows else []:
         print(f"Figure:  {path} (and .pdf)")

@@ -58,12 +58,12 @@ def design_file(source: Path, out: Path, given: Layer) -> list[Result]:
     return results
 
 
-def export_channels(out: Path, *layers: Layer) -> int:
+def export_channels(out: Path, given: Layer) -> int:
     """Save the channels that a run with these settings meets, and return how many draws that is."""
     _check_target(out)
     if out.exists():
         raise InputError(f"{out} exists. Choose another name.")
-    settings, radio, _ = build_radio(resolve(*layers, {"strategy": "no-ris"}))
+    settings, radio, _ = build_radio(resolve(given, {"strategy": "no-ris"}))
     elements = settings.ris_elements
     entries = (
         settings.rounds * (settings.server_antennas + elements + 1) * (settings.devices + elements)

@@ -12,6 +12,7 @@ _SWITCHES = {
     "FLWR_DISABLE_UPDATE_CHECK": "1",
     "FLWR_DISABLE_RUNTIME_DEPENDENCY_INSTALLATION": "1",
     "RAY_USAGE_STATS_ENABLED": "0",
+    "RAY_ACCEL_ENV_VAR_OVERRIDE_ON_ZERO": "0",  # Workers may use the GPU that the settings name.
     "RAY_USAGE_STATS_REPORT_URL": "http://127.0.0.1:9/",
 }
 # Ray asks the clouds' metadata addresses where it runs unless this file is in the home folder.

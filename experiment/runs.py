@@ -1,30 +1,22 @@
 """One run, on any engine."""
 
-import os
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from airfl.channel.choices import MAX_DEVICES
 from airfl.channel.errors import InputError
-from airfl.channel.link import MAX_DEVICES
 from airfl.experiment.machine import cores
 from airfl.experiment.results import Results
 from airfl.experiment.simulation import run_in_simulation
 from airfl.experiment.superlink import connection_to, submit, summary_kept_true
 from airfl.server import values
-from airfl.server.config import Layer, layer_from_file, layer_of, resolve
+from airfl.server.config import PathLike, layer_from_file, layers_of, resolve
 from airfl.server.folder import RunFolder, locked, new_folder
 from airfl.server.logs import log_start
 from airfl.server.setup import prepare
 
 ENGINES = ("local", "simulation", "deployment")
-
-PathLike = str | os.PathLike[str]
-
-
-def layers_of(config: PathLike | None, settings: Mapping[str, Any] | None) -> list[Layer]:
-    """A file's settings, then those that override them."""
-    return [layer_from_file(Path(config)) if config else {}, layer_of(settings or {})]
 
 
 def folder_at(out: PathLike) -> Path:

@@ -8,13 +8,12 @@ from pathlib import Path
 from typing import Any
 
 from airfl.channel.errors import InputError
-from airfl.experiment.cluster import run_on_ray
 from airfl.experiment.machine import cores
 from airfl.experiment.results import Results
-from airfl.experiment.runs import PathLike, folder_at, layers_of
+from airfl.experiment.runs import folder_at
 from airfl.experiment.study import MAX_POINTS, Point, Study, is_done, store
 from airfl.experiment.worker import Outcome, run_point
-from airfl.server.config import Layer, key_for, layer_of, resolve
+from airfl.server.config import Layer, PathLike, key_for, layer_of, layers_of, resolve
 from airfl.server.folder import locked, new_folder
 from airfl.server.logs import log_round, log_start, logger
 
@@ -131,6 +130,8 @@ def _outcomes(
     if not os.environ.get("RAY_ADDRESS"):
         workers = min(workers or cores(), len(points))
     if points and workers != 1:
+        from airfl.experiment.cluster import run_on_ray
+
         yield from run_on_ray(layers, link_only, workers, tick)
         return
     for index, layer in enumerate(layers):

@@ -1,6 +1,6 @@
 """Theorem 1 against what training does."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from dataclasses import asdict, replace
 from typing import Any
 
@@ -8,16 +8,15 @@ from airfl.channel.atomic import write_bytes
 from airfl.channel.errors import InputError
 from airfl.experiment.plots import BOUND_FILE
 from airfl.experiment.results import Results, column, grouped
-from airfl.experiment.runs import PathLike, layers_of
 from airfl.experiment.sweeps import sweep
 from airfl.learning.convexity import Convexity, convexity
 from airfl.learning.datasets import load_dataset
-from airfl.server.config import resolve
+from airfl.server.config import Layer, resolve
 from airfl.server.folder import write_json
 from airfl.server.setup import prepare
 from airfl.server.tables import to_csv
 
-_DEFAULTS = {"training.l2": 0.5}
+_DEFAULTS: Layer = {"training.l2": 0.5}
 _ASSUMED = {
     "model.name": "linear",
     "training.batch-size": "none",
@@ -27,8 +26,7 @@ _ASSUMED = {
 
 
 def check_bound(
-    settings: Mapping[str, Any],
-    config: PathLike | None,
+    settings: Layer,
     strategies: Iterable[str] | None,
     **options: Any,
 ) -> tuple[Results, Convexity]:
@@ -37,10 +35,7 @@ def check_bound(
     Args:
         options: For `sweep`.
     """
-    given = {
-        **_DEFAULTS,
-        **{key: value for layer in layers_of(config, settings) for key, value in layer.items()},
-    }
+    given = _DEFAULTS | settings
     checked = resolve(given)
     for key, assumed in _ASSUMED.items():
         if checked.scalars()[key] != assumed:

@@ -1,6 +1,7 @@
 """Settings from where users put them: a TOML file, KEY=VALUE words, or Flower's run config."""
 
 import codecs
+import os
 import re
 import tomllib
 from collections.abc import Iterable, Iterator, Mapping
@@ -18,6 +19,8 @@ from airfl.server.settings import FIELDS, Scalar, Settings
 # Checked values by key. "auto" takes back a value that an earlier layer gave.
 Layer = dict[str, Scalar]
 
+PathLike = str | os.PathLike[str]
+
 AUTO = "auto"
 
 _MAX_BYTES = 2**20
@@ -34,6 +37,11 @@ def resolve(*layers: Layer) -> Settings:
     """The settings that the layers give, later ones winning."""
     merged = {key: value for layer in layers for key, value in layer.items()}
     return _validate({key: value for key, value in merged.items() if value != AUTO}, Path.cwd())
+
+
+def layers_of(config: PathLike | None, settings: Mapping[str, Any] | None) -> list[Layer]:
+    """A file's settings, then those that override them."""
+    return [layer_from_file(Path(config)) if config else {}, layer_of(settings or {})]
 
 
 def layer_of(given: Mapping[str, Any], base: Path | None = None) -> Layer:

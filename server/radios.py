@@ -7,19 +7,18 @@ from typing import Any
 
 import numpy as np
 
+from airfl.channel.choices import ACTIVE, PASSIVE, SCHEMES
 from airfl.channel.designers.options import Options
 from airfl.channel.errors import InputError
 from airfl.channel.files import NO_CASCADE, read_links
 from airfl.channel.link import Equipment, Link
-from airfl.channel.radio import SCHEMES, Radio
+from airfl.channel.radio import Radio
 from airfl.channel.scenario import FadingChannels, Propagation, Scenario
 from airfl.client.plugins import load_plugin
 from airfl.server import values
 from airfl.server.logs import logger
 from airfl.server.settings import FIELDS, PAIRINGS, Settings
 
-_ACTIVE = ("active-ris", "active-ris-joint")
-_PASSIVE = ("passive-ris", "random-ris")
 # The settings that a channel file may overrule, and their names in a Link.
 _POWERS = {
     "device.power": "device_power",
@@ -143,11 +142,11 @@ def _from_file(settings: Settings, path: str) -> tuple[Settings, list[Link]]:
         _equipment(settings),
         variables=values.assignments(settings.channel_variables or ""),
         axes=values.assignments(settings.channel_axes or ""),
-        passive=settings.strategy not in _ACTIVE and ":" not in settings.strategy,
+        passive=settings.strategy not in ACTIVE and ":" not in settings.strategy,
     )
     first, given = links[0], settings.model_fields_set
-    if not first.elements and settings.strategy in _ACTIVE + _PASSIVE:
-        other = NO_CASCADE if settings.strategy in _ACTIVE else 'An array "cascaded" would also do.'
+    if not first.elements and settings.strategy in ACTIVE + PASSIVE:
+        other = NO_CASCADE if settings.strategy in ACTIVE else 'An array "cascaded" would also do.'
         raise InputError(f"Channel file {path}: {settings.strategy} needs both h_r and G. {other}")
     if "devices" in given and settings.devices < first.devices:
         links = [link.of_devices(np.arange(settings.devices)) for link in links]

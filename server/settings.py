@@ -9,11 +9,18 @@ from typing import Annotated, Any, Literal, get_args
 from platformdirs import user_cache_dir
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationInfo
 
-from airfl.channel.aircomp import Symbols
-from airfl.channel.designers.options import Solver
+from airfl.channel.choices import (
+    MAX_ANTENNAS,
+    MAX_DEVICES,
+    MAX_ELEMENTS,
+    MAX_PHASE_BITS,
+    SCHEMES,
+    Selection,
+    SiModel,
+    Solver,
+    Symbols,
+)
 from airfl.channel.errors import NEEDS_EACH_UPDATE
-from airfl.channel.link import MAX_ANTENNAS, MAX_DEVICES, MAX_ELEMENTS, MAX_PHASE_BITS, SiModel
-from airfl.channel.radio import SCHEMES, Selection
 from airfl.learning.task import DATASETS, MODELS, Split
 from airfl.server import values
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from flwr.app import RecordDict
+from flwr.app import ArrayRecord, MetricRecord, RecordDict
 
 from airfl.channel.aircomp import Update
 from airfl.client.messages import SYMBOLS, from_record
@@ -47,13 +47,15 @@ class Reply:
 
 def read_reply(content: RecordDict, model: Arrays, samples_key: str = "num-examples") -> Reply:
     """Check a reply against the model that it answers. Raises BadReplyError."""
-    if len(content.array_records) != 1 or len(content.metric_records) != 1:
+    records = [record for record in content.values() if isinstance(record, ArrayRecord)]
+    reports = [record for record in content.values() if isinstance(record, MetricRecord)]
+    if len(records) != 1 or len(reports) != 1:
         raise BadReplyError("the reply must hold one ArrayRecord and one MetricRecord")
     try:
-        arrays = from_record(*content.array_records.values())
-    except ValueError as error:
+        arrays = from_record(records[0])
+    except (TypeError, ValueError) as error:
         raise BadReplyError(f"the reply's arrays are damaged ({error})") from None
-    metrics: Mapping[str, Any] = next(iter(content.metric_records.values()))
+    metrics: Mapping[str, Any] = reports[0]
     shapes = {name: value.shape for name, value in model.items()}
     numbers = [samples_key]
     if SYMBOLS in arrays:

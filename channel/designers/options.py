@@ -2,12 +2,11 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Literal, get_args
+from typing import get_args
 
+from airfl.channel.choices import Solver
 from airfl.channel.errors import InputError
 from airfl.channel.link import Design, Link
-
-Solver = Literal["tuned", "cvxpy"]
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -67,7 +67,7 @@ def in_unit_scale(
         self_interference=None if link.self_interference is None else link.self_interference * gain,
         weights=link.weights / weight,
         device_power=1.0,
-        ris_power=1e100 if passive else 1.0,
+        ris_power=1e30 if passive else 1.0,
         ris_noise=link.ris_noise * inward**2,
         server_noise=1.0,
         max_amplitude=link.max_amplitude / gain,

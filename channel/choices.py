@@ -1,0 +1,18 @@
+"""The names and size limits that settings are checked against. Free of NumPy, so that is quick."""
+
+from typing import Literal
+
+SiModel = Literal["first-order", "exact"]
+Solver = Literal["tuned", "cvxpy"]
+Symbols = Literal["real", "complex"]
+Selection = Literal["all", "truncated", "greedy"]
+
+ACTIVE = ("active-ris", "active-ris-joint")
+PASSIVE = ("passive-ris", "random-ris")
+ERROR_FREE = ("ideal", "digital")
+SCHEMES = ("no-ris", "inversion", *PASSIVE, *ACTIVE, *ERROR_FREE)
+
+MAX_ANTENNAS = 1024
+MAX_DEVICES = 10_000
+MAX_ELEMENTS = 8192
+MAX_PHASE_BITS = 16
