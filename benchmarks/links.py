@@ -1,0 +1,32 @@
+"""The links that designers are measured on."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from airfl.channel import FadingChannels, Link, Options, Result, Scenario, read_links
+from airfl.channel.designers import design_quietly
+
+REFERENCE = Path(__file__).parents[2] / "shared" / "channels"
+MODELS = ("first-order", "exact")
+
+
+def generated(seed: int = 0, **scenario: Any) -> Link:
+    """A draw of the paper's scenario, with equal weights of unit norm."""
+    link = FadingChannels(Scenario(**scenario), seed).link(1)
+    return replace(link, weights=link.devices**-0.5)
+
+
+def paper_size() -> tuple[str, Link]:
+    """The reference file paper-0 where it is at hand, and otherwise a link of its size."""
+    if (path := REFERENCE / "paper-0.npz").exists():
+        return path.name, read_links(path)[0]
+    return "the paper's scenario, seed 0", generated()
+
+
+def timed(link: Link, designer: str, **options: Any) -> Result:
+    """The fastest of three runs, or the only one if it takes seconds."""
+    results = [design_quietly(link, designer, Options(**options))]
+    while len(results) < 3 and results[0].seconds < 2:
+        results.append(design_quietly(link, designer, Options(**options)))
+    return min(results, key=lambda result: result.seconds)

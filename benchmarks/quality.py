@@ -1,0 +1,55 @@
+"""How close the default effort comes to the best known, and what a warm start saves."""
+
+import json
+import warnings
+from dataclasses import replace
+
+import numpy as np
+
+from airfl.channel import LinkWarning, Options, Radio, Scenario, read_links
+from airfl.channel.designers import design_quietly
+from benchmarks.links import MODELS, REFERENCE
+from benchmarks.measuring import report
+
+
+def main() -> None:
+    _against_best_known()
+    _warm_start()
+
+
+def _against_best_known() -> None:
+    if not REFERENCE.exists():
+        print(f"\nThe reference channels are not in {REFERENCE}, so that table is left out.")
+        return
+    rows = []
+    for name, known in json.loads((REFERENCE / "reference.json").read_text()).items():
+        link = read_links(REFERENCE / f"{name}.npz")[0]
+        cases = [("no-ris", "no-ris", link), ("passive-ris", "passive-ris", link)]
+        cases += [("active-ris-joint", model, replace(link, si_model=model)) for model in MODELS]
+        ratios = [
+            design_quietly(case, designer, Options()).mse / known["best-known"][key]
+            for designer, key, case in cases
+        ]
+        rows.append([name, *ratios])
+    header = ["file", "no-ris", "passive-ris", *(f"joint, {model}" for model in MODELS)]
+    report("quality", "MSE at the default effort over the best known", header, rows)
+
+
+def _warm_start() -> None:
+    rows = []
+    for designer in ("passive-ris", "active-ris", "active-ris-joint"):
+        radio = Radio(designer, Scenario(correlation=0.99))
+        warm, cold = (_follow(replace(radio, warm_start=flag)) for flag in (True, False))
+        rows.append([designer, *map(float, warm / cold)])
+    title = "Warm start over cold start, rounds 2 to 10 at correlation 0.99"
+    report("warm-start", title, ["designer", "MSE", "time"], rows)
+
+
+def _follow(radio: Radio) -> np.ndarray:
+    figures, previous = [], None
+    with warnings.catch_warnings(action="ignore", category=LinkWarning):
+        for number in range(1, 11):
+            plan = radio.plan(number, np.arange(20), np.ones(20), np.ones(20), previous)
+            figures.append((plan.mse, plan.seconds))
+            previous = plan.design
+    return np.mean(figures[1:], axis=0)
