@@ -1,7 +1,7 @@
 """Which axis of each stored array is antennas (M), devices (U), elements (N) or draws (T)."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import combinations, product
 
 import numpy as np
@@ -25,7 +25,7 @@ _NOUNS = {letter: word for word, letter in _WORDS.items()}
 def arrange(
     arrays: Mapping[str, np.ndarray], matlab: bool, named: Mapping[str, str]
 ) -> dict[str, np.ndarray]:
-    """Each array with a leading axis of draws, of length 1 if it is shared, then its documented axes.
+    """Each array with a leading axis of draws (of length 1 if shared), then its documented axes.
 
     Axes are taken in the documented order. Axes of length 1 may be missing or extra, as long as the
     sizes then allow one reading only. No matrix is transposed unless `named` says so, since G might
@@ -43,7 +43,7 @@ def arrange(
     fits = [
         (sum(cost for cost, _ in choice), [axes for _, axes in choice])
         for choice in product(*choices)
-        if _agree(arrays, [axes for _, axes in choice])
+        if _agree(arrays, [axes for _, axes in choice]) and not _invents_draws(arrays, choice)
     ]
     shapes = ", ".join(
         f"{symbol} is {' x '.join(map(str, array.shape)) or 'one number'}"
@@ -66,7 +66,7 @@ def arrange(
 
 
 def _readings(layout: str, shape: tuple[int, ...], matlab: bool) -> Iterator[tuple[float, str]]:
-    """Every way to name the axes that are longer than 1, and how far it is from the documented one."""
+    """Every way to name the axes longer than 1, and how far it is from the documented one."""
     full = layout + "T" if matlab else "T" + layout
     literal = full if len(shape) == len(full) else layout if len(shape) == len(layout) else None
     documented = literal and _long_axes(literal, shape)
@@ -96,6 +96,16 @@ def _parse(symbol: str, text: str, shape: tuple[int, ...]) -> str:
     if len(axes) == len(long) or len(axes) >= len(shape):
         return axes if len(axes) == len(long) else _long_axes(axes, shape)
     raise InputError(f"channel.axes names {len(axes)} axes of {symbol}, whose shape is {shape}.")
+
+
+def _invents_draws(symbols: Iterable[str], choice: Sequence[tuple[float, str]]) -> bool:
+    """Whether a size that does not fit is explained as draws, of which no array is sure."""
+    sure = [
+        cost == 0 or len(axes) > len(LAYOUTS[symbol])
+        for symbol, (cost, axes) in zip(symbols, choice, strict=True)
+        if "T" in axes
+    ]
+    return bool(sure) and not any(sure)
 
 
 def _agree(arrays: Mapping[str, np.ndarray], readings: list[str]) -> bool:

@@ -102,7 +102,7 @@ def _read_v5(path: Path, wanted: Collection[str]) -> Contents:
             if name in wanted
         }
         _check(declared)
-        # A file cut inside a variable that is not wanted would otherwise just seem to lack the rest.
+        # A file cut inside an unwanted variable would otherwise just seem to lack the rest.
         file.seek(126)
         order: Any = "little" if file.read(2) == b"IM" else "big"
         while len(tag := file.read(8)) == 8:
@@ -138,7 +138,7 @@ def _read_v73(path: Path, wanted: Collection[str]) -> Contents:
             {name: (file[name].shape, True) if is_numbers(name) else ((), False) for name in chosen}
         )
         for name in chosen:
-            # An empty array is stored as its list of sizes, and all others with their axes reversed.
+            # An empty array is stored as its list of sizes; all others have their axes reversed.
             value: Any = (
                 np.zeros((0, 0))
                 if file[name].attrs.get("MATLAB_empty")

@@ -90,8 +90,9 @@ def _read(
     else:  # Half a surface is of no use, and G and H are common names for other things.
         found = {s: array for s, array in found.items() if s not in ("h_r", "G", "H")}
     for symbol in sorted(required - set(found)):
+        held = ", ".join(contents.names[:40]) or "nothing"
         raise InputError(
-            f"it has no array {stored.get(symbol, symbol)}. It holds: {', '.join(contents.names[:40]) or 'nothing'}. "
+            f"it has no array {stored.get(symbol, symbol)}. It holds: {held}. "
             f'Name the right one with channel.variables = "{symbol} = NAME".'
         )
     for symbol, array in found.items():

@@ -25,7 +25,7 @@ class Propagation:
 class Scenario(Equipment):
     """Where things stand, in metres, how waves travel, and every attribute of `Equipment`.
 
-    The defaults are the paper's. Both arrays are uniform lines along the y axis with half-wavelength spacing.
+    The defaults are the paper's. Both arrays are half-wavelength lines along the y axis.
 
     Attributes:
         area: Two opposite corners of the box in which devices are placed uniformly.

@@ -30,8 +30,8 @@ def select_greedily(
 ) -> np.ndarray:
     """Drop the weakest device, again and again, while that lowers error + penalty · lost².
 
-    The error is MSE(ŝ, s) / (Σ w_i)² over the sending devices: that of their weighted mean, in units
-    of a gradient entry's variance. `lost` is the share of all samples that is left out.
+    The error is MSE(ŝ, s) / (Σ w_i)² over the sending devices: that of their weighted mean, in
+    units of a gradient entry's variance. `lost` is the share of all samples that is left out.
     """
     kept = chosen = np.ones(link.devices, bool)
     lowest = np.inf

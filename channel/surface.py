@@ -42,7 +42,7 @@ def loop_gain(reflection: ComplexArray, self_interference: ComplexArray | None) 
 def _radius_from_powers(loop: ComplexArray) -> float | None:
     """Subspace iteration on the 64th power, several times faster than finding all eigenvalues.
 
-    Returns None unless the largest Ritz value is a well-conditioned eigenvalue to working precision.
+    Returns None unless the largest Ritz value is a well-conditioned, accurate eigenvalue.
     """
     raised = loop
     for _ in range(6):

@@ -77,7 +77,9 @@ def make_keys(folder: Path, nodes: int, hosts: list[str]) -> None:
 
 if __name__ == "__main__":
     if any(path.is_file() for path in Path(sys.argv[1]).rglob("*")):
-        print("Error: there are keys already. Remove their folder to make new ones.", file=sys.stderr)
+        print(
+            "Error: there are keys already. Remove their folder to make new ones.", file=sys.stderr
+        )
         sys.exit(2)
     make_keys(Path(sys.argv[1]), int(sys.argv[2]), sys.argv[3:])
     print(f"Made keys for a SuperLink and {sys.argv[2]} nodes.")

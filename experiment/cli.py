@@ -139,7 +139,7 @@ def sweep(
     link_only: LinkOnly = False,
     workers: Workers = None,
 ) -> None:
-    """Run every combination of settings, strategies and seeds. Run it again to finish what is missing."""
+    """Run every combination of settings, strategies and seeds; again, only what is missing."""
     given = _given(config, sets)
     axes: dict[str, list[str]] = {}
     for key, text in map(split_word, vary):
@@ -172,9 +172,8 @@ def bound(
 
     with terminal.progress():
         results, found = check_bound(given, chosen, seeds=seeds, workers=workers, out=out)
-    print(
-        f"rho = {found.smoothness:.6g}, mu = {found.strong_convexity:.6g}, optimal loss = {found.optimal_loss:.8g}"
-    )
+    print(f"rho = {found.smoothness:.6g}, mu = {found.strong_convexity:.6g}", end=", ")
+    print(f"optimal loss = {found.optimal_loss:.8g}")
     _report(results)
 
 

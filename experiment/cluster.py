@@ -42,9 +42,8 @@ def run_on_ray(
                         del running[stream]
                         waiting.append((index, failures + 1))
                         continue
-                    outcome = Outcome(
-                        error=f"Its worker failed {failures + 1} times: {str(error).strip().splitlines()[-1]}"
-                    )
+                    reason = str(error).strip().splitlines()[-1]
+                    outcome = Outcome(error=f"Its worker failed {failures + 1} times: {reason}")
                 if outcome is None:
                     tick()
                 else:

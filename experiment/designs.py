@@ -22,7 +22,7 @@ _NEED_A_ROUND = {
 
 
 def design_file(source: Path, out: Path, given: Layer) -> list[Result]:
-    """Design every draw of a channel file. `out` may replace an earlier design file and no other."""
+    """Design every draw of a channel file. `out` may replace a design file and no other."""
     _check_target(out)
     if out.exists() and not _is_design_file(out):
         raise InputError(f"{out} exists and is not a design file. Choose another name.")

@@ -21,7 +21,7 @@ _LOOK: Any = {"font.size": 9, "legend.fontsize": 8, "pdf.fonttype": 42, "text.us
 
 @dataclass(frozen=True, eq=False)
 class Line:
-    """A curve with half its 95% interval. `family` picks colour and marker, `variant` the dashes."""
+    """A curve with half its 95% interval. `family` picks colour and marker, `variant` dashes."""
 
     label: str
     x: Any

@@ -32,9 +32,8 @@ class LocalGrid(NodeList):
             )
             for index, node in enumerate(self.node_ids)
         }
-        self._pool = ThreadPool(
-            min(nodes, cores())
-        )  # Daemon threads: a stuck node cannot block exit.
+        # Its threads are daemons, so a stuck node cannot block the exit.
+        self._pool = ThreadPool(min(nodes, cores()))
         self._arrival = threading.Condition()
         self._replies: dict[str, Message] = {}
         self._busy = 0

@@ -26,7 +26,7 @@ def cores() -> int:
 
 @contextmanager
 def quiet_environment() -> Iterator[dict[str, str]]:
-    """The environment for Flower and Ray. What the user has set stands, and their home is untouched."""
+    """The environment for Flower and Ray. What the user has set stands; their home is spared."""
     environment = {**_SWITCHES, **os.environ}
     if not os.environ.get("RAY_ADDRESS"):
         environment.setdefault("RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER", "0")  # Loopback only.

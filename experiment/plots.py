@@ -13,7 +13,7 @@ from airfl.channel.errors import InputError
 from airfl.experiment.results import Results, column, grouped, over_seeds, summary_of
 from airfl.experiment.sweeps import COMPARED
 from airfl.server import values
-from airfl.server.settings import unit_of
+from airfl.server.settings import unit_of, with_unit
 from airfl.server.tables import Row, read_csv
 
 if TYPE_CHECKING:
@@ -21,9 +21,13 @@ if TYPE_CHECKING:
 
 BOUND_FILE = "bound.csv"
 
-_ERROR = r"Aggregation error $\|\hat{g}-g\|^2/d$"
-_TRAINING = {"error": ("gradient_mse", _ERROR), "accuracy": ("test_accuracy", "Test accuracy")}
-_LINK = {"error": ("link_mse", "MSE for weights of unit norm")}
+_ERROR = r"error $\|\hat{g}-g\|^2/d$"
+# Each figure's column, its label, and its label when a whole run is one point.
+_TRAINING = {
+    "error": ("gradient_mse", f"Aggregation {_ERROR}", f"Mean aggregation {_ERROR}"),
+    "accuracy": ("test_accuracy", "Test accuracy", "Final test accuracy"),
+}
+_LINK = {"error": ("link_mse", "MSE for unit-norm weights", "Mean MSE for unit-norm weights")}
 _COSTS = {"airtime": "Uplink airtime (s)", "energy": "Transmit energy of devices and RIS (J)"}
 
 
@@ -46,18 +50,12 @@ def plot(folder: str | os.PathLike[str], against: str | None = None) -> list[Pat
     from airfl.experiment.figures import draw
 
     paths = []
-    for stem, (name, label) in (_TRAINING if trained else _LINK).items():
+    for stem, (name, label, summary) in (_TRAINING if trained else _LINK).items():
         if axis in results.varied:
-            lines, x_label = (
-                list(_summaries(results, axis, name)),
-                axis + f" ({unit_of(axis)})" * bool(unit_of(axis)),
-            )
-            label = f"{'Final' if stem == 'accuracy' else 'Mean'} {label[0].lower() + label[1:] if trained else label}"
+            lines, x_label, label = list(_summaries(results, axis, name)), with_unit(axis), summary
         else:
-            lines, x_label = (
-                list(_curves(results, axis, name)),
-                _COSTS.get(axis, "Round" if trained else "Draw"),
-            )
+            lines = list(_curves(results, axis, name))
+            x_label = _COSTS.get(axis, "Round" if trained else "Draw")
         lines = [line for line in lines if np.isfinite(line.y).any()]
         if not lines and stem == "accuracy":
             raise InputError(f"No strategy in {results.folder} uses any {axis}.")
@@ -69,13 +67,8 @@ def plot(folder: str | os.PathLike[str], against: str | None = None) -> list[Pat
                 for line in lines
             ]
         if lines:
-            paths += draw(
-                results.folder / (stem if axis == known[0] else f"{stem}-{axis}"),
-                lines,
-                x_label,
-                label,
-                log,
-            )
+            file = stem if axis == known[0] else f"{stem}-{axis}"
+            paths += draw(results.folder / file, lines, x_label, label, log)
     if (results.folder / BOUND_FILE).exists() and axis == "round":
         lines = list(_gaps(read_csv(results.folder / BOUND_FILE)))
         paths += draw(

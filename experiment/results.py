@@ -78,17 +78,16 @@ def column(rows: Sequence[Row], name: str) -> np.ndarray:
 def over_seeds(
     rows: Sequence[Row], measure: Callable[[list[Row]], Any]
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The mean of a measure of each seed's rows, and half its 95% Student interval (0 for one seed)."""
+    """The mean over seeds of a measure, and half its 95% Student interval (0 for one seed)."""
     samples = np.array([measure(run) for run in grouped(rows, ["seed"]).values()])
     if (count := len(samples)) == 1:
         return samples[0], np.zeros_like(samples[0])
-    return samples.mean(0), scipy.special.stdtrit(count - 1, 0.975) * samples.std(
-        0, ddof=1
-    ) / np.sqrt(count)
+    standard_error = samples.std(0, ddof=1) / np.sqrt(count)
+    return samples.mean(0), scipy.special.stdtrit(count - 1, 0.975) * standard_error
 
 
 def summary_of(rows: Sequence[Row], name: str) -> tuple[float, float]:
-    """A run's one figure for a column, over seeds: accuracy at the end, anything else on average."""
+    """A column's one figure, over seeds: accuracy at the end, anything else on average."""
     mean, half = over_seeds(
         rows, lambda run: column(run[-1:] if name == "test_accuracy" else run, name).mean()
     )

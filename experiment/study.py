@@ -69,7 +69,7 @@ class Study:
                 settings, _, whole = build_radio(settings)
                 if whole is not None:
                     raise InputError(
-                        f"--link-only needs a link designer; {settings.strategy} is a whole Strategy."
+                        f"--link-only needs a designer; {settings.strategy} is a whole Strategy."
                     )
         except InputError as error:
             where = ", ".join(f"{key} = {chosen[key]}" for key in self.vary)
@@ -107,10 +107,8 @@ class Study:
             ]
         except (AttributeError, KeyError, TypeError):
             raise InputError(f"{folder / STUDY_FILE} is damaged.") from None
-        if any(changed):
-            raise InputError(
-                f"{folder} holds another sweep: {'; '.join(filter(None, changed))}. Choose another folder."
-            )
+        if reasons := "; ".join(filter(None, changed)):
+            raise InputError(f"{folder} holds another sweep: {reasons}. Choose another folder.")
 
     def write(self, folder: Path, points: Sequence[Point]) -> None:
         """The record, and the tidy table of the points that are done."""

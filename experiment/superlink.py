@@ -98,9 +98,8 @@ def submit(
     if log.error:
         raise RunError(f"{log.error} The finished rounds are kept in {folder.path}.")
     said = re.sub(r"\x1b\[[\d;]*m|[│╭╮╰╯─]", "", output.read_text("utf-8", "replace")).split()
-    raise RunError(
-        f"The run did not complete. Flower says: {state.get('status-details') or ' '.join(said[-80:])}"
-    )
+    reason = state.get("status-details") or " ".join(said[-80:])
+    raise RunError(f"The run did not complete. Flower says: {reason}")
 
 
 @contextmanager

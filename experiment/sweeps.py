@@ -108,12 +108,14 @@ def _run_missing(study: Study, folder: Path, points: Sequence[Point], workers: i
     total, finished = sum(point.settings.rounds for point in missing), count(1)
     log_start(total, f"{len(missing)} of {len(points)} points to run")
 
+    done = 0
+
     def tick() -> None:
-        log_round(min(next(finished), total), total, "of the whole study")
+        log_round(min(next(finished), total), total, f"{done} of {len(missing)} points done")
 
     with closing(_outcomes(missing, study.link_only, workers, tick)) as outcomes:
         for index, outcome in outcomes:
-            point = missing[index]
+            point, done = missing[index], done + 1
             store(folder, point, outcome.files)
             for warning in outcome.warnings:
                 logger.warning("%s: %s", point.labels["strategy"], warning)

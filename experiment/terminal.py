@@ -14,7 +14,7 @@ from rich.table import Table
 
 from airfl.experiment.results import Results, grouped, summary_of
 from airfl.server.logs import finished_round, listening, rounds_ahead
-from airfl.server.settings import unit_of
+from airfl.server.settings import with_unit
 
 _SUMMARY = {
     "test_accuracy": ("final accuracy", ".4f"),
@@ -96,5 +96,4 @@ def print_summary(results: Results) -> None:
             )
             cells.append("" if math.isnan(mean) else f"{mean:{form}}{spread}")
         rows.append(cells)
-    header = [key + f" ({unit_of(key)})" * bool(unit_of(key)) for key in keys]
-    print_table([*header, *(title for title, _ in shown.values())], rows)
+    print_table([*map(with_unit, keys), *(title for title, _ in shown.values())], rows)

@@ -49,7 +49,7 @@ def check_bound(
     constants = convexity(data, task.l2, task.standardise)
     # Rounded up, so that the same study is recognised on a machine that sums in another order.
     constants = replace(constants, smoothness=float(f"{constants.smoothness * 1.00001:.6g}"))
-    # Devices report the loss of the model that they are sent, so the last model takes a further round.
+    # Devices report the loss of the model that they are sent, so the last takes one more round.
     given |= {"training.learning-rate": 1 / constants.smoothness, "rounds": checked.rounds + 1}
     results = sweep({}, given, strategies=strategies, **options)
     size, table = data.classes * data.train_inputs[0].size, []

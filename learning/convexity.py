@@ -30,7 +30,7 @@ def convexity(data: Dataset, l2: float, standardise: bool) -> Convexity:
     """Analyse L(W) = mean cross-entropy + l2 ‖W‖² / 2 on the whole training set.
 
     The Hessian of cross-entropy in the scores lies between 0 and I/2, so μ = l2 and
-    ρ = l2 + λ_max(XᵀX / K) / 2. L-BFGS finds w*; strong convexity bounds what it leaves by ‖∇L‖² / 2μ.
+    ρ = l2 + λ_max(XᵀX / K) / 2. L-BFGS finds L(w*) to within ‖∇L‖² / 2μ.
     """
     labels = data.train_labels
     inputs = data.features(data.train_inputs, standardise).reshape(len(labels), -1).astype(float)

@@ -32,7 +32,7 @@ _FIRST_LABELS = {
 
 @dataclass(frozen=True, eq=False)
 class Dataset:
-    """Inputs as stored, shaped (samples, features) or (samples, channels, ...), and their labels."""
+    """Inputs as stored, shaped (samples, features) or (samples, channels, ...), and labels."""
 
     train_inputs: np.ndarray
     train_labels: np.ndarray

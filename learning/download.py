@@ -36,8 +36,9 @@ def download(name: str, folder: Path) -> None:
             if name == "cifar10"
             else f"{', '.join(IDX_FILES)} (.gz or unpacked)"
         )
+        reason = " ".join(str(error).split())
         raise TaskError(
-            f"{name} is not in {folder} and could not be downloaded ({' '.join(str(error).split())}). "
+            f"{name} is not in {folder} and could not be downloaded ({reason}). "
             f"Put {files} in {target}, point data.dir at a folder that has them, "
             "or use the shipped sample: --set data.name=mnist-sample."
         ) from None

@@ -29,7 +29,7 @@ class LocalResult:
     """One device's work in one round.
 
     Attributes:
-        gradient: The sum of its steps' gradients, flat: the model difference over the learning rate.
+        gradient: The sum of its steps' gradients, flat: the model difference over η.
         untrained: Buffers and frozen parameters after the steps.
         loss: Of its first batch, on the model that it was sent.
     """
@@ -114,20 +114,17 @@ class Trainer:
         """Cross-entropy and accuracy on the test set."""
         model, (inputs, labels) = self._model(state).eval(), self._test_set
         scores = torch.cat([model(part) for part in inputs.split(_CHUNK)])
-        return float(cross_entropy(scores, labels)), int((scores.argmax(1) == labels).sum()) / len(
-            labels
-        )
+        right = int((scores.argmax(1) == labels).sum())
+        return float(cross_entropy(scores, labels)), right / len(labels)
 
     @cached_property
     def _test_set(self) -> tuple[Tensor, Tensor]:
         return self._load(self.data.test_inputs, self.data.test_labels)
 
     def _load(self, inputs: np.ndarray, labels: np.ndarray) -> tuple[Tensor, Tensor]:
-        # Copied into torch's own memory, whose fixed alignment keeps sums the same in every process.
-        features = self.data.features(inputs, self.task.standardise)
-        return torch.tensor(features, device=self._device), torch.tensor(
-            labels, device=self._device
-        )
+        # Copied into torch's own memory, whose fixed alignment keeps sums the same in any process.
+        features, device = self.data.features(inputs, self.task.standardise), self._device
+        return torch.tensor(features, device=device), torch.tensor(labels, device=device)
 
     @torch.no_grad()
     def _model(self, state: State) -> nn.Module:

@@ -28,9 +28,8 @@ def main(grid: Grid, context: Context) -> None:
     folder = RunFolder(new_folder("run") if out == AUTO else Path(out).expanduser().absolute())
     with locked(folder.path), _flower_quietened(), link_warnings_logged():
         saved = folder.admit(setup.settings, resume)
-        from airfl.server.loop import (
-            Training,
-        )  # It imports torch, which bad input need not wait for.
+        # This imports torch, which bad input need not wait for.
+        from airfl.server.loop import Training
 
         training = Training(grid, setup, saved)
         with _reported_in(folder):

@@ -60,8 +60,9 @@ class Fleet(NodeList):
         if len(accepted) < minimum:
             why = "; ".join(problems[:4]) or "no node for them is connected"
             raise RunError(
-                f"Only {len(accepted)} of {len(requests)} devices answered in round {round_number}, and "
-                f"federation.min-devices is {minimum}. Missing: {listed('device', missing)}. Cause: {why}."
+                f"Only {len(accepted)} of {len(requests)} devices answered in round "
+                f"{round_number}, and federation.min-devices is {minimum}. "
+                f"Missing: {listed('device', missing)}. Cause: {why}."
             )
         for problem in problems:
             logger.warning("Round %d: %s.", round_number, problem)

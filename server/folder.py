@@ -110,7 +110,7 @@ class RunFolder:
         self.checkpoint, self.log = path / "checkpoint.npz", path / "run.log"
 
     def admit(self, settings: Settings, resume: bool) -> dict[str, Any] | None:
-        """Check that a run may use this folder, changing nothing. Returns the checkpoint, if any."""
+        """Check that a run may use this folder, changing nothing. Returns any checkpoint."""
         if is_unused(self.path):
             return None
         if not self.config.exists():

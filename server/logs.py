@@ -49,7 +49,7 @@ class _Forward(logging.Handler):
 
 @contextmanager
 def listening(listener: Listener, *, alone: bool = False) -> Iterator[None]:
-    """Pass each line's level and text to `listener`; if `alone`, to nothing else that listens now."""
+    """Pass each line's level and text to `listener`; if `alone`, to no earlier listener."""
     handlers, propagate = logger.handlers, logger.propagate
     logger.handlers = [*([] if alone else handlers), _Forward(listener)]
     logger.propagate = propagate and not alone

@@ -65,7 +65,7 @@ class Nodes:
                 online = set(self.grid.get_node_ids())
 
     def _collect(self, pending: dict[str, tuple[int, float]], answers: Answers) -> bool:
-        """Move replies and overdue messages from `pending` to `answers`. Returns whether any came."""
+        """Move replies and overdue messages from `pending` to `answers`. True if any came."""
         replies = list(self.grid.pull_messages(list(pending))) if pending else []
         for reply in replies:
             node, _ = pending.pop(reply.metadata.reply_to_message_id)

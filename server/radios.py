@@ -98,7 +98,7 @@ def _check_designer(reference: str, designer: Any) -> None:
         inspect.signature(designer).bind("link", "options")
     except (TypeError, ValueError):
         raise InputError(
-            f"{reference} is neither a link designer, which is a function (link, options) -> Design, "
+            f"{reference} is neither a link designer, a function (link, options) -> Design, "
             "nor a Strategy of Flower's Message API (flwr.serverapp.strategy)."
         ) from None
 

@@ -245,6 +245,11 @@ def unit_of(key: str) -> str:
     return extra.get("unit", "")
 
 
+def with_unit(key: str) -> str:
+    """A setting's name for an axis or a column."""
+    return f"{key} ({unit_of(key)})" if unit_of(key) else key
+
+
 def _as_scalar(key: str, value: Any) -> Scalar:
     def short(amount: float) -> str:
         return repr(amount).removesuffix(".0")

@@ -73,9 +73,9 @@ def prepare(settings: Settings) -> Setup:
     It imports torch and Flower only if the settings need them checked, so bad input is told fast.
     """
     settings, radio, plugin = build_radio(settings)
-    if (settings.federation_min_devices or 0) > settings.devices:
+    if (minimum := settings.federation_min_devices or 0) > settings.devices:
         raise InputError(
-            f"federation.min-devices = {settings.federation_min_devices} exceeds the {settings.devices} devices."
+            f"federation.min-devices = {minimum} exceeds the {settings.devices} devices."
         )
     if settings.training_server_learning_rate and settings.training_optimizer == "fedavg":
         raise InputError(

@@ -34,7 +34,9 @@ def literal_figures(link, design):
     """The paper's MSE, RIS power and the loop gain."""
     psi, noise = literal_surface(link, design)
     m, b = design.receiver.conj(), design.precoders
-    mse = np.sum(abs(m @ (link.direct + link.from_surface @ psi @ link.to_surface) * b - link.weights) ** 2)
+    mse = np.sum(
+        abs(m @ (link.direct + link.from_surface @ psi @ link.to_surface) * b - link.weights) ** 2
+    )
     mse += noise * np.sum(abs(m @ link.from_surface @ psi) ** 2)
     mse += link.server_noise * np.sum(abs(m) ** 2)
     if design.passive or design.reflection is None:

@@ -62,7 +62,7 @@ def design_link(
         RunError: The design breaks a limit.
 
     Warns:
-        LinkWarning: A device has no path, or the exact model would not bear out a first-order design.
+        LinkWarning: A device has no path, or the exact model belies a first-order design.
     """
     result = design_quietly(link, designer, options or Options())
     warn_of_doubts(link, result, np.arange(link.devices))

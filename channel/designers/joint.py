@@ -27,7 +27,7 @@ def active_ris_joint(link: Link, options: Options) -> Design:
     if not (link.ris_power and has_surface(link)):
         return no_ris(link, options)
     design = in_unit_scale(_search, link, options)
-    # Without a surface a device's SNR is at most P_i‖h_d,i‖²/σ_E², which bounds its share of the MSE.
+    # Without a surface a device's SNR is at most P_i‖h_d,i‖²/σ_E², which bounds the MSE below.
     snr = link.device_power * power(link.direct).sum(axis=0) / max(link.server_noise, 1e-200)
     if design.history[-1] <= link.weights**2 @ (1 / (1 + snr)):
         return design

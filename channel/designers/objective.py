@@ -119,7 +119,7 @@ class Objective:
             return np.ascontiguousarray(joined).view(float)
 
         def preconditioner() -> Preconditioner:
-            """The inverse of a diagonal plus one direction per device, the budget and the loop gain."""
+            """Inverse of a diagonal plus one direction for each device, budget and loop gain."""
             inward = surface.inward[:, : link.devices]
             d_size_filters = link.direct.T + inward @ (reflection[..., None] * link.from_surface.T)
             d_size = gradients(

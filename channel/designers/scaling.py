@@ -53,7 +53,7 @@ def in_unit_scale(
     link = link.of_devices(sending)
     amplitude, weight = np.sqrt(link.device_power), float(np.linalg.norm(link.weights))
     incident = power(link.to_surface * amplitude).sum() + link.elements * link.ris_noise
-    budget = 1.0 if passive else link.ris_power
+    budget = link.ris_power if link.elements and not passive else 1.0
     gain = 1.0 if passive or not incident else float(np.sqrt(budget / incident))
     signal = power(link.direct * amplitude).sum()
     signal += power(link.from_surface).sum() * gain**2 * incident

@@ -100,8 +100,8 @@ class Search:
 
         Args:
             steps: Evaluations at the default effort.
-            soften_to: Raise the noise until the MSE is about this. The optimum moves little, and the
-                problem is far less stiff.
+            soften_to: Raise the noise until the MSE is about this. The optimum moves little, and
+                the problem is far less stiff.
             keep: Points to keep at the default effort.
         """
         softening = max(1.0, soften_to / (1 - soften_to) * (1 / self.estimate - 1))
@@ -123,7 +123,7 @@ class Search:
     def offer(
         self, receiver: ComplexArray, reflection: ComplexArray | None, response: Response
     ) -> float:
-        """Fit b and m to an allowed φ, keep the design if it is the best yet, and return its MSE."""
+        """Fit b and m to an allowed φ, keep the design if it is the best yet; return its MSE."""
         fitted = alternate(self.link, response, receiver, steps=3)
         history = self.best.history if self.best else ()
         if not history or fitted.mse < history[-1]:
@@ -138,7 +138,7 @@ class Search:
         self.offer(receiver, reflection, respond(self.link, reflection))
 
     def round_phases(self, steps: float, soften_to: float) -> None:
-        """Fix phases on the grid a share at a time, nearest first, so that the rest make up for them."""
+        """Fix phases on the grid a share at a time, nearest first; the rest make up for them."""
         phases = np.zeros(self.link.elements, complex)
         for share in _ROUNDING_SHARES:
             receiver, reflection = self.current()

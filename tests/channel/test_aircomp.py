@@ -82,7 +82,9 @@ def test_correlated_devices_are_really_superposed(rng):
 
 def test_silent_devices_count_as_error(rng):
     updates = [Update.of(np.full(3, value), count) for value, count in ((1.0, 1), (5.0, 3))]
-    result = aggregate(updates, np.array([True, False]), Reception(np.zeros(1, complex), 0, 0), "real", rng)
+    result = aggregate(
+        updates, np.array([True, False]), Reception(np.zeros(1, complex), 0, 0), "real", rng
+    )
     assert list(result.gradient) == [1, 1, 1]
     assert result.mse == result.predicted_mse == 9  # The mean over both is 4.
 

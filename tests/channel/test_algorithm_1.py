@@ -29,7 +29,9 @@ def point(rng, budget, devices=4):
         ris_noise=0.05,
         server_noise=0.1,
     )
-    return link, Design(0.3 * gaussian(rng, 3), 0.5 * gaussian(rng, devices), 0.2 * gaussian(rng, 8))
+    return link, Design(
+        0.3 * gaussian(rng, 3), 0.5 * gaussian(rng, devices), 0.2 * gaussian(rng, 8)
+    )
 
 
 def minimum(cost, limits=()):
@@ -40,7 +42,9 @@ def test_the_receiver_matches_cvxpy(rng):
     link, design = point(rng, 1)
     onward = link.from_surface @ literal_surface(link, design)[0]
     m = cp.Variable(3, complex=True)
-    cost = cp.sum_squares(m @ ((link.direct + onward @ link.to_surface) * design.precoders) - link.weights)
+    cost = cp.sum_squares(
+        m @ ((link.direct + onward @ link.to_surface) * design.precoders) - link.weights
+    )
     minimum(cost + 0.05 * cp.sum_squares(m @ onward) + 0.1 * cp.sum_squares(m))
     found = best_receiver(link, respond(link, design.reflection), design.precoders)
     assert found == pytest.approx(m.value.conj(), abs=1e-5)
@@ -50,7 +54,12 @@ def test_the_receiver_matches_cvxpy(rng):
 def test_the_precoders_match_cvxpy(budget, devices, rng):
     link, design = point(rng, budget, devices)
     ours, theirs = (
-        literal_figures(link, replace(design, precoders=solve(link, respond(link, design.reflection), design.receiver)))
+        literal_figures(
+            link,
+            replace(
+                design, precoders=solve(link, respond(link, design.reflection), design.receiver)
+            ),
+        )
         for solve in (best_precoders, solve_precoders)
     )
     assert ours[0] == pytest.approx(theirs[0], rel=1e-6)
@@ -59,10 +68,10 @@ def test_the_precoders_match_cvxpy(budget, devices, rng):
 
 
 @pytest.mark.parametrize("guess", [0, 50])
-@pytest.mark.parametrize("budget", [0.6, 1000])
+@pytest.mark.parametrize("share", [0.9, 2])
 @pytest.mark.parametrize("block", ["reflection", "twin"])
-def test_each_surface_step_solves_the_papers_penalised_problem(block, budget, guess, rng):
-    link, design = point(rng, budget)
+def test_each_surface_step_solves_the_papers_penalised_problem(block, share, guess, rng):
+    link, design = point(rng, 1)
     fixed, penalty, x = design.reflection, 0.3, cp.Variable(8, complex=True)
     if block == "reflection":
         psi = (np.eye(8) + np.diag(fixed) @ link.self_interference) @ cp.diag(x)
@@ -72,13 +81,18 @@ def test_each_surface_step_solves_the_papers_penalised_problem(block, budget, gu
     onward = m @ link.from_surface @ psi
     cost = cp.sum_squares(m @ link.direct * design.precoders + onward @ incident - link.weights)
     cost += 0.05 * cp.sum_squares(onward) + penalty * cp.sum_squares(x - fixed)
-    minimum(cost, [cp.sum_squares(psi @ incident) + 0.05 * cp.sum_squares(psi) <= budget])
+    power = cp.sum_squares(psi @ incident) + 0.05 * cp.sum_squares(psi)
+    minimum(cost)
+    link = replace(link, ris_power=share * power.value)  # A share of what it would like to spend.
+    minimum(cost, [power <= link.ris_power])
 
-    problem = getattr(Subproblems(link, design.receiver, design.precoders), f"for_{block}")(fixed, penalty)
+    problem = getattr(Subproblems(link, design.receiver, design.precoders), f"for_{block}")(
+        fixed, penalty
+    )
     solution, multiplier = solve_kkt(problem, guess)
     assert solution == pytest.approx(x.value, abs=5e-4)
     assert solve_qcqp(problem)[0] == pytest.approx(x.value, abs=5e-4)
-    assert (multiplier == 0) == (budget == 1000)
+    assert (multiplier == 0) == (share > 1)
 
 
 def test_both_solvers_take_the_same_path():
@@ -96,7 +110,9 @@ def test_more_iterations_go_further_and_it_says_why_it_stopped():
     short, long = (design_link(small_link(), "active-ris", Options(iterations=n)) for n in (3, 30))
     assert long.mse < short.mse
     assert short.design.stopped == "iteration limit"
-    alone = design_link(small_link(devices=1, antennas=1, elements=1), "active-ris", Options(iterations=5000))
+    alone = design_link(
+        small_link(devices=1, antennas=1, elements=1), "active-ris", Options(iterations=5000)
+    )
     assert alone.design.stopped == "converged"
 
 

@@ -9,13 +9,21 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from airfl.channel import (
-    InputError, Link, LinkWarning, Options, complete_design, design_link, read_links,
+    InputError,
+    Link,
+    LinkWarning,
+    Options,
+    complete_design,
+    design_link,
+    read_links,
 )
 from airfl.channel.designers import DESIGNERS
 from tests.links import MODELS, assert_allowed, gaussian, small_link
 from tests.places import shared
 
-pytestmark = pytest.mark.filterwarnings("ignore::airfl.channel.LinkWarning", "error::RuntimeWarning")
+pytestmark = pytest.mark.filterwarnings(
+    "ignore::airfl.channel.LinkWarning", "error::RuntimeWarning"
+)
 
 CASES = {
     "ordinary": small_link(),
@@ -107,7 +115,8 @@ def test_no_surface_is_the_matched_filter_for_one_device():
 
 
 @pytest.mark.parametrize(
-    "name", ["paper-0", "paper-1", "paper-2", "small", "one-antenna", "weak-ris", "noisy", "crowded"]
+    "name",
+    ["paper-0", "paper-1", "paper-2", "small", "one-antenna", "weak-ris", "noisy", "crowded"],
 )
 def test_the_default_effort_is_near_the_best_known(name):
     known = json.loads(shared("channels/reference.json").read_text())[name]["best-known"]
@@ -147,7 +156,10 @@ def links(draw):
 @pytest.mark.parametrize("designer", DESIGNERS)
 @given(link=links())
 @settings(
-    max_examples=60, derandomize=True, deadline=None, database=None,
+    max_examples=60,
+    derandomize=True,
+    deadline=None,
+    database=None,
     suppress_health_check=[HealthCheck.function_scoped_fixture, HealthCheck.too_slow],
 )
 def test_any_link_gets_a_finite_feasible_and_stable_design(designer, link):

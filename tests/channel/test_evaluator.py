@@ -33,8 +33,13 @@ def test_figures_match_the_literal_formulas(model, passive, rng):
 @pytest.mark.parametrize("shape", ["random", "triangular", "ring"])
 def test_the_loop_gain_of_a_large_surface_is_its_largest_eigenvalue(shape, rng):
     coupling = gaussian(rng, 150, 150)
-    coupling = {"triangular": np.triu(coupling), "ring": np.roll(np.eye(150), 1, 0)}.get(shape, coupling)
-    link, reflection = replace(small_link(elements=150), self_interference=coupling), gaussian(rng, 150)
+    coupling = {"triangular": np.triu(coupling), "ring": np.roll(np.eye(150), 1, 0)}.get(
+        shape, coupling
+    )
+    link, reflection = (
+        replace(small_link(elements=150), self_interference=coupling),
+        gaussian(rng, 150),
+    )
     radius = abs(np.linalg.eigvals(reflection[:, None] * coupling)).max()
     assert loop_gain(reflection, coupling) == pytest.approx(radius, rel=1e-6)
     assert radius * (1 - 1e-9) <= loop_gain_bound(link, reflection) < 1.05 * radius

@@ -46,11 +46,15 @@ def assert_same(link, other, **tolerance):
 
 
 @pytest.mark.parametrize("draws", [1, 3])
-@pytest.mark.parametrize("sizes", [(2, 4, 5), (3, 3, 3), (1, 4, 5), (2, 1, 5), (2, 4, 1), (1, 1, 1)])
+@pytest.mark.parametrize(
+    "sizes", [(2, 4, 5), (3, 3, 3), (1, 4, 5), (2, 1, 5), (2, 4, 1), (1, 1, 1)]
+)
 @pytest.mark.parametrize("kind", ["npz", "v5", "v73"])
 def test_draws_come_first_in_numpy_and_last_in_matlab(kind, sizes, draws, tmp_path):
     antennas, devices, elements = sizes
-    links = [small_link(n, antennas=antennas, devices=devices, elements=elements) for n in range(draws)]
+    links = [
+        small_link(n, antennas=antennas, devices=devices, elements=elements) for n in range(draws)
+    ]
     axis = 0 if kind == "npz" else -1
     arrays = {s: np.stack([arrays_of(link)[s] for link in links], axis) for s in NAMES}
     found = read_links(save(tmp_path / "channels", kind, arrays | {"unrelated": np.eye(7)}))
@@ -63,7 +67,11 @@ def test_draws_come_first_in_numpy_and_last_in_matlab(kind, sizes, draws, tmp_pa
 def test_rows_columns_single_precision_and_missing_scalars(kind, shape, tmp_path):
     link = small_link()
     arrays = {symbol: value.astype(np.complex64) for symbol, value in arrays_of(link).items()}
-    arrays |= {"weights": link.weights.reshape(shape), "P": np.arange(1, 5).reshape(shape), "P_A": 3}
+    arrays |= {
+        "weights": link.weights.reshape(shape),
+        "P": np.arange(1, 5).reshape(shape),
+        "P_A": 3,
+    }
     (found,) = read_links(save(tmp_path / "c", kind, arrays), Equipment(server_noise=2e-9))
     assert_same(found, link, rtol=1e-6)
     assert list(found.weights) == list(link.weights) and list(found.device_power) == [1, 2, 3, 4]
@@ -84,7 +92,9 @@ def test_each_matlab_input_gives_the_design_of_its_twin():
     assert len(paths) >= 2
     for path in paths:
         twin = shared(f"channels/{path.stem.rpartition('-')[0]}.npz")
-        ours, theirs = (design_link(replace(read_links(p)[0], si_model="exact")) for p in (path, twin))
+        ours, theirs = (
+            design_link(replace(read_links(p)[0], si_model="exact")) for p in (path, twin)
+        )
         assert ours.mse == theirs.mse and (ours.design.reflection == theirs.design.reflection).all()
 
 

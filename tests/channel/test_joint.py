@@ -66,7 +66,9 @@ def test_the_objective_is_the_evaluators_mse_at_the_best_precoders(model, rng):
 def test_the_loop_gains_stand_in_has_the_right_slope(rng):
     coupling, phi, step = gaussian(rng, 20, 20), gaussian(rng, 20), 1e-3 * gaussian(rng, 20)
     radius = abs(np.linalg.eigvals(phi[:, None] * coupling)).max()
-    values, slopes = probed_loop_gain(coupling, phi, radius, rng)(np.array([phi, phi + step, phi - step]))
+    values, slopes = probed_loop_gain(coupling, phi, radius, rng)(
+        np.array([phi, phi + step, phi - step])
+    )
     assert values[0] == pytest.approx(np.log(radius), abs=1e-5)
     assert values[1] - values[2] == pytest.approx(4 * (slopes[0] @ step).real, rel=0.01)
 
@@ -75,8 +77,12 @@ def test_the_loop_gains_stand_in_has_the_right_slope(rng):
 def test_one_device_and_one_element_reach_the_relays_optimum(model):
     """An amplify-and-forward relay's SNR is γ1 γ2 / (γ1 + γ2 + 1), whatever Ψ is made of."""
     link = Link(
-        direct=[[0]], to_surface=[[2e-3j]], from_surface=[[1e-3]], self_interference=[[2e-4]],
-        weights=2, si_model=model,
+        direct=[[0]],
+        to_surface=[[2e-3j]],
+        from_surface=[[1e-3]],
+        self_interference=[[2e-4]],
+        weights=2,
+        si_model=model,
     )
     first, second = 400, 100
     expected = 4 / (1 + first * second / (first + second + 1))

@@ -81,8 +81,12 @@ def test_the_expected_error_is_the_mean_over_true_channels(rng):
     result = design_link(doubted)
 
     def true_figures():
-        errors = {n: np.sqrt(v) * gaussian(rng, *getattr(link, n).shape) for n, v in variances.items()}
-        found = evaluate(replace(link, **{n: getattr(link, n) + errors[n] for n in names}), result.design)
+        errors = {
+            n: np.sqrt(v) * gaussian(rng, *getattr(link, n).shape) for n, v in variances.items()
+        }
+        found = evaluate(
+            replace(link, **{n: getattr(link, n) + errors[n] for n in names}), result.design
+        )
         return found.mse, found.ris_power
 
     means = np.mean([true_figures() for _ in range(3000)], axis=0)
