@@ -1,9 +1,12 @@
+import logging
 import os
 
 import numpy as np
 import pytest
 
+from airfl.experiment.cli import main
 from airfl.experiment.machine import quiet_environment
+from airfl.server.logs import listening
 
 
 @pytest.fixture
@@ -23,3 +26,27 @@ def _no_calls_home():
             patch.setenv(name, environment[name])
         patch.delenv("RAY_ADDRESS", raising=False)
         yield
+
+
+@pytest.fixture
+def warnings_logged():
+    """The warnings of a run, as the command line would show them."""
+    lines = []
+    with listening(lambda level, text: level >= logging.WARNING and lines.append(text)):
+        yield lines
+
+
+@pytest.fixture
+def airfl(monkeypatch, capsys):
+    """Runs the command line in this process, checks its exit status, and returns its output."""
+
+    def call(*arguments, status=0):
+        monkeypatch.setattr("sys.argv", ["airfl", *map(str, arguments)])
+        monkeypatch.setattr("signal.signal", lambda *_: None)
+        with pytest.raises(SystemExit) as ending:
+            main()
+        output = "".join(capsys.readouterr())
+        assert ending.value.code == status, output
+        return output
+
+    return call

@@ -1,0 +1,131 @@
+import runpy
+import shutil
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from airfl import experiment
+from airfl.channel import FadingChannels, InputError, Scenario
+from airfl.experiment import figures
+from tests.places import EXAMPLES, ROOT
+from tests.running import SMALL, assert_same_run, run, untimed, words
+
+FLAKY = """
+from pathlib import Path
+from airfl.channel import design_link
+
+def idea(link, options):
+    with open("calls", "a") as file:
+        print(link.elements, file=file)
+    assert link.elements != 8 or Path("mended").exists(), "eight is unlucky"
+    return design_link(link, "no-ris").design
+"""
+
+
+def sweep(vary, changes=None, **options):
+    return experiment.sweep(vary, SMALL | (changes or {}), **{"workers": 1, "out": "out"} | options)
+
+
+@pytest.fixture
+def drawn(monkeypatch):
+    """Each figure's lines and labels by its name."""
+    found = {}
+    monkeypatch.setattr(figures, "draw", lambda stem, *what: found.update({stem.name: what}) or [])
+    return found
+
+
+def test_a_point_is_the_run_with_its_settings_and_one_worker_needs_no_ray(monkeypatch):
+    monkeypatch.setitem(sys.modules, "ray", None)
+    results = sweep({"ris.power": ["10 dBm", "1 W"]}, strategies=["active-ris"], seeds=2)
+    assert [(r["ris.power"], r["seed"]) for r in results.rows[::3]] == [
+        (0.01, 0),
+        (0.01, 1),
+        (1, 0),
+        (1, 1),
+    ]
+    alone = run("alone", {"ris.power": "10 mW", "seed": 1})
+    assert_same_run("out/runs/active-ris_ris.power=0.01W_seed=1", alone.folder)
+
+
+def test_link_only_is_the_designs_mse_for_each_draw():
+    rows = sweep(
+        {}, {"devices": 1, "design.iterations": "none"}, strategies=["no-ris"], link_only=True
+    ).rows
+    channels = FadingChannels(Scenario(devices=1, antennas=3, elements=12))
+    expected = [1 / (1 + np.sum(abs(channels.link(n).direct) ** 2) / 1e-8) for n in (1, 2, 3)]
+    assert [row["link_mse"] for row in rows] == pytest.approx(expected)
+
+
+def test_a_failed_point_is_reported_and_only_it_is_run_again(airfl):
+    Path("mine.py").write_text(FLAKY)
+    command = [
+        "sweep",
+        "--vary=ris.elements=4,8",
+        "--strategies=mine.py:idea",
+        *words({"rounds": 1}),
+    ]
+    command += ["--workers=1", "--out=out", "--link-only"]
+    assert "eight is unlucky" in airfl(*command, status=1)
+    results = experiment.Results.read("out")
+    assert [row["ris.elements"] for row in results.rows] == [4] and len(results.failures) == 1
+    Path("mended").touch()
+    airfl(*command)
+    assert Path("calls").read_text().split() == ["4", "8", "8"]
+    assert not experiment.Results.read("out").failures
+
+
+def test_a_study_may_grow_but_not_change():
+    options = {"strategies": ["no-ris"], "link_only": True}
+    first = untimed(sweep({"devices": [2]}, **options))
+    assert untimed(sweep({"devices": [2, 3]}, seeds=2, **options))[:3] == first
+    with pytest.raises(InputError, match=r"device\.power was 1 W and is now 2 W"):
+        sweep({"devices": [2, 3]}, {"device.power": "2 W"}, seeds=2, **options)
+
+
+def test_a_plot_shows_means_with_student_intervals_and_units(drawn):
+    results = sweep(
+        {"device.power": ["10 mW", "1 W"]}, strategies=["no-ris"], seeds=3, link_only=True
+    )
+    experiment.plot("out")
+    (line,), x_label, _, log = drawn["error"]
+    means = np.reshape([row["link_mse"] for row in results.rows], (2, 3, 3)).mean(axis=2)
+    assert (list(line.x), x_label, log) == ([0.01, 1], "device.power (W)", "xy")
+    assert line.y == pytest.approx(means.mean(axis=1))
+    assert line.half == pytest.approx(4.3027 * means.std(axis=1, ddof=1) / 3**0.5, rel=1e-4)
+
+
+def test_accuracy_is_plotted_against_airtime_and_energy(drawn):
+    rows = sweep({}, {"channel.bandwidth": "2 MHz"}, strategies=["ideal", "active-ris"]).rows[3:]
+    experiment.plot("out", "airtime")
+    experiment.plot("out", "Energy")
+    assert drawn["accuracy-airtime"][0][0].x == pytest.approx([0.00392, 0.00784, 0.01176])
+    spent = sum(row["device_energy_j"] + row["ris_energy_j"] for row in rows)
+    assert drawn["accuracy-energy"][0][0].x[-1] == pytest.approx(spent)
+
+
+def test_a_users_name_stays_text_in_tables_labels_and_folders():
+    name = r"=1+1 $\oops$ `x`; [b].py"
+    shutil.copy(EXAMPLES / "designer.py", name)
+    results = sweep({}, strategies=[f"{name}:steered"], link_only=True)
+    assert results.rows[0]["strategy"] == f"{name}:steered"
+    assert Path("out/results.csv").read_text().splitlines()[1].startswith("'=1+1")
+    (folder,) = Path("out/runs").iterdir()
+    assert not set(folder.name) & set(" $\\`;[") and experiment.plot("out")[0].exists()
+
+
+def test_a_study_folder_of_format_1_opens_and_is_known_to_be_done():
+    shutil.copytree(ROOT / "tests/data/study-format-1", "out")
+    stored = experiment.Results.read("out")
+    again = sweep({"ris.elements": [4, 8]}, strategies=["passive-ris"], link_only=True)
+    assert again.rows == stored.rows and len(stored.rows) == 6
+
+
+@pytest.mark.parametrize("name", ["elements", "ris-power", "self-interference", "estimation-error"])
+def test_each_example_study_draws_its_figure(name):
+    example = runpy.run_path(EXAMPLES / "studies.py")
+    Path("small.toml").write_text("devices = 3\nris.elements = 8\ndesign.iterations = 3")
+    paths = example["study"](name, Path("out"), seeds=1, draws=1, config="small.toml", workers=1)
+    results = experiment.Results.read("out")
+    assert paths[0].stat().st_size > 5000 and not results.failures and len(results.rows) >= 8

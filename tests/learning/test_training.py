@@ -1,0 +1,83 @@
+import numpy as np
+import pytest
+import scipy.special
+
+from airfl.client.trainers import trainer_for
+from airfl.learning.convexity import convexity
+from airfl.learning.datasets import Dataset
+from airfl.learning.errors import TaskError
+from airfl.learning.partitions import partition
+from airfl.learning.task import Task
+
+LABELS = np.random.default_rng(0).permutation(np.arange(6000) % 10)
+
+
+def parts(**changes):
+    return partition(LABELS, Task(data="", **changes))
+
+
+@pytest.mark.parametrize("spread", [0, 1, 8])
+@pytest.mark.parametrize("split", ["shards", "iid", "dirichlet"])
+def test_every_sample_goes_to_one_device_and_none_is_empty(split, spread):
+    found = parts(split=split, size_spread=spread, concentration=0.01, devices=23)
+    assert len(found) == 23 and min(map(len, found)) > 0
+    assert (np.sort(np.concatenate(found)) == np.arange(6000)).all()
+
+
+def test_the_splits_are_as_uneven_as_they_say():
+    def purity(found):
+        return np.mean([np.bincount(LABELS[own]).max() / len(own) for own in found])
+
+    assert {len(own) for own in parts()} == {300}
+    assert max(len(set(LABELS[own])) for own in parts()) == 2
+    assert (
+        purity(parts(split="iid"))
+        < 0.16
+        < 0.5
+        < purity(parts(split="dirichlet", concentration=0.1))
+    )
+    assert np.std(np.log([len(own) for own in parts(split="iid", size_spread=1)])) > 0.6
+
+
+def test_more_devices_than_samples_are_refused():
+    with pytest.raises(TaskError, match="needs at least 6002"):
+        parts(devices=3001)
+
+
+def softmax_gradient(weights, inputs, labels):
+    residual = scipy.special.softmax(inputs @ weights.T, axis=1) - np.eye(len(weights))[labels]
+    return residual.T @ inputs / len(labels)
+
+
+@pytest.mark.parametrize(("steps", "l2", "proximal"), [(1, 0, 0), (3, 0.2, 0), (3, 0, 2.0)])
+def test_a_device_sends_its_model_difference_over_the_learning_rate(steps, l2, proximal, rng):
+    trainer = trainer_for(Task(data="mnist-sample", devices=1, local_steps=steps, l2=l2))
+    inputs, labels = trainer.data.train_inputs.reshape(-1, 784) / 255, trainer.data.train_labels
+    weights = start = 0.01 * rng.standard_normal((10, 784))
+    for _ in range(steps):
+        pull = l2 * weights + proximal * (weights - start)
+        weights = weights - 0.05 * (softmax_gradient(weights, inputs, labels) + pull)
+    found = trainer.train(0, 1, {"weight": start}, proximal).gradient
+    assert found == pytest.approx((start - weights).ravel() / 0.05, abs=2e-6)
+
+
+def test_mini_batches_change_with_the_round_and_average_to_the_full_gradient():
+    full = trainer_for(Task(data="mnist-sample"))
+    state = full.initial_state()
+    exact = full.train(3, 1, state).gradient
+    trainer = trainer_for(Task(data="mnist-sample", batch_size=25))
+    draws = np.array([trainer.train(3, number, state).gradient for number in range(200)])
+    assert (trainer.train(3, 7, state).gradient == draws[7]).all()
+    assert np.linalg.norm(draws.mean(0) - exact) < 0.15 * np.linalg.norm(draws[0] - exact)
+
+
+def test_the_constants_of_theorem_1_for_two_mirrored_samples():
+    """The loss is log(1 + e^(-4a)) + a² / 2 at W = (a, -a), and its curvature at 0 is ρ."""
+    inputs, labels = np.array([[2.0], [-2.0]]), np.array([0, 1])
+    found = convexity(Dataset(inputs, labels, inputs, labels), 0.5, standardise=False)
+    a = np.linspace(0, 2, 200_001)
+    assert found.optimal_loss == pytest.approx(
+        np.min(np.log1p(np.exp(-4 * a)) + a**2 / 2), abs=1e-9
+    )
+    assert (found.smoothness, found.strong_convexity) == (2.5, 0.5)
+    assert list(found.bound(1.0, np.array([5.0, 0.0]))) == pytest.approx([1, 1.8, 1.44])
