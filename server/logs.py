@@ -49,14 +49,28 @@ class _Forward(logging.Handler):
 
 @contextmanager
 def listening(listener: Listener, *, alone: bool = False) -> Iterator[None]:
-    """Pass each line's level and text to `listener`; if `alone`, to no earlier listener."""
+    """Pass each line's level and text to `listener`; if `alone`, to no earlier listener.
+
+    What the listener itself logs goes to the earlier ones only.
+    """
     handlers, propagate = logger.handlers, logger.propagate
-    logger.handlers = [*([] if alone else handlers), _Forward(listener)]
-    logger.propagate = propagate and not alone
+
+    def forward(level: int, text: str) -> None:
+        with _routed(handlers, propagate):
+            listener(level, text)
+
+    with _routed([*([] if alone else handlers), _Forward(forward)], propagate and not alone):
+        yield
+
+
+@contextmanager
+def _routed(handlers: list[logging.Handler], propagate: bool) -> Iterator[None]:
+    before = logger.handlers, logger.propagate
+    logger.handlers, logger.propagate = handlers, propagate
     try:
         yield
     finally:
-        logger.handlers, logger.propagate = handlers, propagate
+        logger.handlers, logger.propagate = before
 
 
 @contextmanager

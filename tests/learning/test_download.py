@@ -50,10 +50,12 @@ def mirror(monkeypatch):
 
 
 def test_two_runs_at_once_download_once(mirror, tmp_path):
+    load_dataset("mnist", tmp_path / "alone")
+    alone, mirror.served = mirror.served, []
     with ThreadPoolExecutor(2) as pool:
         loaded = list(pool.map(load_dataset, ["mnist"] * 2, [tmp_path / "new"] * 2))
     assert all((data.train_labels == ARRAYS[1]).all() for data in loaded)
-    assert len(mirror.served) == 4
+    assert mirror.served == alone and len(set(alone)) == 4
 
 
 @pytest.mark.parametrize("fault", ["403", "cut", "page"])

@@ -1,0 +1,61 @@
+"""The manual against the product.
+
+A page's `bash` and `python` blocks are run in order, in an empty folder beside examples/. A block
+whose first line is a comment with a file's name is saved under that name instead. Commands that
+need Docker, a download or minutes are fenced as `sh`.
+"""
+
+import re
+import sys
+from pathlib import Path
+
+import pytest
+
+from airfl.server.folder import COLUMNS
+from airfl.server.settings import STRATEGIES
+from tests.places import EXAMPLES, ROOT
+from tests.project.settings_table import PAGE, page_with_todays_table
+from tests.running import started
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page):
+    return re.findall(r"^```(bash|python|toml)\n(.*?)^```", page.read_text("utf-8"), re.M | re.S)
+
+
+def anchors(page):
+    headings = re.findall(r"^#+ (.*)", page.read_text("utf-8"), re.M)
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
+def test_the_settings_page_is_the_schema():
+    assert PAGE.read_text("utf-8") == page_with_todays_table(), "run tests.project.settings_table"
+
+
+@pytest.mark.parametrize(("page", "names"), [("files", COLUMNS), ("strategies", STRATEGIES)])
+def test_every_column_and_strategy_is_described(page, names):
+    text = (ROOT / "docs" / f"{page}.md").read_text("utf-8")
+    assert [name for name in names if f"`{name}`" not in text] == []
+
+
+def test_every_link_leads_somewhere_and_every_page_and_figure_is_linked():
+    linked = set()
+    for page in PAGES:
+        for target in re.findall(r"\]\((?!https:)([^)]+)\)", page.read_text("utf-8")):
+            name, _, anchor = target.partition("#")
+            linked.add(path := (page.parent / name).resolve() if name else page)
+            assert path.exists() and (not anchor or anchor in anchors(path)), (page.name, target)
+    assert {path for path in (ROOT / "docs").rglob("*.*")} <= linked
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("page", filter(blocks, PAGES), ids=lambda page: page.name)
+def test_the_quick_commands_run(page):
+    Path("examples").symlink_to(EXAMPLES)
+    for language, code in blocks(page):
+        if named := re.match(r"# (\S+\.(?:py|toml))\n", code):
+            Path(named[1]).write_text(code, "utf-8")
+            continue
+        with started(*(["bash", "-e"] if language == "bash" else [sys.executable]), "-c", code) as p:
+            assert "Traceback" not in p.expect(0)
