@@ -35,7 +35,7 @@ def main() -> None:
             return subprocess.check_output(command, env=environment, text=True)
 
         def submit(name: str) -> None:
-            call(*COMPOSE, "run", "--rm", "-T", "submit", f"--out=runs/{name}", f"--set={ROUNDS=}")
+            call(*COMPOSE, "run", "--rm", "-T", "submit", f"--out=runs/{name}", f"--set=rounds={ROUNDS}")
 
         def idle(module: str) -> float:
             script = _IDLE.format(rounds=ROUNDS, module=module)
