@@ -35,7 +35,15 @@ def main() -> None:
             return subprocess.check_output(command, env=environment, text=True)
 
         def submit(name: str) -> None:
-            call(*COMPOSE, "run", "--rm", "-T", "submit", f"--out=runs/{name}", f"--set=rounds={ROUNDS}")
+            call(
+                *COMPOSE,
+                "run",
+                "--rm",
+                "-T",
+                "submit",
+                f"--out=runs/{name}",
+                f"--set=rounds={ROUNDS}",
+            )
 
         def idle(module: str) -> float:
             script = _IDLE.format(rounds=ROUNDS, module=module)
@@ -50,8 +58,12 @@ def main() -> None:
             with ThreadPoolExecutor(1) as thread:  # A second run, since watching slows it down.
                 watched = thread.submit(submit, "watched")
                 while not watched.done():
-                    usage = call("docker", "stats", "--no-stream", "--format={{.Name}} {{.MemUsage}}")
-                    for name, amount, unit in re.findall(rf"{project}.([a-z]+)\S* ([\d.]+)(\w+)", usage):
+                    usage = call(
+                        "docker", "stats", "--no-stream", "--format={{.Name}} {{.MemUsage}}"
+                    )
+                    for name, amount, unit in re.findall(
+                        rf"{project}.([a-z]+)\S* ([\d.]+)(\w+)", usage
+                    ):
                         peaks[name] = max(peaks[name], float(amount) * _MEGABYTES[unit])
                 watched.result()
         finally:

@@ -141,6 +141,8 @@ def test_an_interrupted_deployment_can_be_resumed():
         process.expect(130)
     assert not listed("container")
     rounds = rounds_in(OUT) + 1
-    with host("run", f"--out={OUT}", "--resume", f"--set=rounds={rounds}", AIRFL_NODES="1") as again:
+    with host(
+        "run", f"--out={OUT}", "--resume", f"--set=rounds={rounds}", AIRFL_NODES="1"
+    ) as again:
         again.expect(0)
     assert_same_run(OUT, run("local", {"rounds": rounds}).folder)

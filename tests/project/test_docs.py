@@ -57,5 +57,7 @@ def test_the_quick_commands_run(page):
         if named := re.match(r"# (\S+\.(?:py|toml))\n", code):
             Path(named[1]).write_text(code, "utf-8")
             continue
-        with started(*(["bash", "-e"] if language == "bash" else [sys.executable]), "-c", code) as p:
+        with started(
+            *(["bash", "-e"] if language == "bash" else [sys.executable]), "-c", code
+        ) as p:
             assert "Traceback" not in p.expect(0)

@@ -24,7 +24,9 @@ def call(*command):
 @pytest.fixture
 def source(tmp_path):
     """A repository that holds the working tree."""
-    listing = call("git", "-C", ROOT, "ls-files", "-z", "--cached", "--others", "--exclude-standard")
+    listing = call(
+        "git", "-C", ROOT, "ls-files", "-z", "--cached", "--others", "--exclude-standard"
+    )
     for name in filter(lambda name: (ROOT / name).is_file(), listing.split("\0")):
         (tmp_path / "source" / name).parent.mkdir(parents=True, exist_ok=True)
         shutil.copy(ROOT / name, tmp_path / "source" / name)
@@ -66,7 +68,9 @@ def environment_with(requirement):
 
 @pytest.mark.parametrize("origin", ["wheel", "git"])
 def test_both_engines_run_beside_a_users_own_server_client_and_channel(origin, source):
-    programs = environment_with(built_wheel(source) if origin == "wheel" else f"git+{source.as_uri()}")
+    programs = environment_with(
+        built_wheel(source) if origin == "wheel" else f"git+{source.as_uri()}"
+    )
     shutil.rmtree(source)
     for name in ("server", "client", "channel"):
         Path(f"{name}.py").write_text("raise SystemExit('the user\\'s file was imported')")

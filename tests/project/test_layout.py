@@ -69,7 +69,9 @@ def test_flwr_run_offers_every_setting_with_its_default():
 def test_each_dependency_is_pinned_to_a_version_that_it_allows():
     lines = (ROOT / "requirements.txt").read_text().splitlines()
     pins = {
-        Requirement(line).name: line.partition("==")[2] for line in lines if not line.startswith("#")
+        Requirement(line).name: line.partition("==")[2]
+        for line in lines
+        if not line.startswith("#")
     }
     for needed in map(Requirement, PROJECT["project"]["dependencies"]):
         assert pins[needed.name] in needed.specifier
