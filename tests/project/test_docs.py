@@ -46,7 +46,7 @@ def test_every_link_leads_somewhere_and_every_page_and_figure_is_linked():
             name, _, anchor = target.partition("#")
             linked.add(path := (page.parent / name).resolve() if name else page)
             assert path.exists() and (not anchor or anchor in anchors(path)), (page.name, target)
-    assert {path for path in (ROOT / "docs").rglob("*.*")} <= linked
+    assert set((ROOT / "docs").rglob("*.*")) <= linked
 
 
 @pytest.mark.slow
