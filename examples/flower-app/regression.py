@@ -13,7 +13,8 @@ from airfl.strategies import AirComp
 
 TRUTH = np.linspace(-1, 1, 20)
 
-client, server = ClientApp(), ServerApp()
+client = ClientApp()
+server = ServerApp()
 
 
 @client.train()

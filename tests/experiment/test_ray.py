@@ -54,22 +54,18 @@ def free_port():
 
 
 @pytest.mark.slow
-def test_a_cluster_of_two_nodes_gives_the_same_results(on_one_worker):
-    address = f"127.0.0.1:{(port := free_port())}"
+def test_a_cluster_of_two_nodes_gives_the_same_results(on_one_worker, monkeypatch):
+    # At 0, Ray lets no node join. Unlike 127.0.0.1, these loopback addresses are kept as given.
+    monkeypatch.setenv("RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER", "1")
+    address = f"127.0.0.2:{(port := free_port())}"
     with ExitStack() as stack:
         scratch = stack.enter_context(tempfile.TemporaryDirectory())  # A socket's path is short.
         head = ["--head", f"--port={port}", "--include-dashboard=false", f"--temp-dir={scratch}"]
-        for role in (head, [f"--address={address}"]):
-            command = [
-                RAY,
-                "start",
-                "--block",
-                "--num-cpus=1",
-                "--node-ip-address=127.0.0.1",
-                *role,
-            ]
+        for host, role in (("127.0.0.2", head), ("127.0.0.3", [f"--address={address}"])):
+            command = [RAY, "start", "--block", "--num-cpus=1", f"--node-ip-address={host}", *role]
             node = stack.enter_context(started(*command, PYTHONUNBUFFERED="1"))
-            wait_until(lambda node=node: "Ray runtime started" in node.log.read_text())
+            wait_until(lambda n=node: "runtime started" in n.log.read_text() or n.poll())
+            assert node.poll() is None, node.log.read_text()
         with sweep(RAY_ADDRESS=address) as process:
             process.expect(0)
         assert sum("ray::" in " ".join(member.cmdline()) for member in node.family()) >= 1

@@ -50,7 +50,7 @@ def test_every_link_leads_somewhere_and_every_page_and_figure_is_linked():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("page", filter(blocks, PAGES), ids=lambda page: page.name)
+@pytest.mark.parametrize("page", list(filter(blocks, PAGES)), ids=lambda page: page.name)
 def test_the_quick_commands_run(page):
     Path("examples").symlink_to(EXAMPLES)
     for language, code in blocks(page):
