@@ -32,6 +32,7 @@ def main() -> None:
                 for effort in efforts
             }
             for label, (name, solver, efforts, _) in CURVES.items()
+            if solver == "tuned" or model == "first-order"  # CVXPY takes minutes.
         }
         rows = [
             [label, effort or "default", result.seconds, result.mse, result.mse / floor]

@@ -1,4 +1,4 @@
-"""How close the default effort comes to the best known, and what a warm start saves."""
+"""How close the default effort comes to the best known, and what warm and robust designs gain."""
 
 import json
 import warnings
@@ -11,10 +11,13 @@ from airfl.channel.designers import design_quietly
 from benchmarks.links import MODELS, REFERENCE
 from benchmarks.measuring import report
 
+_ERRORS = (0.001, 0.01, 0.1, 0.3)
+
 
 def main() -> None:
     _against_best_known()
     _warm_start()
+    _robust_design()
 
 
 def _against_best_known() -> None:
@@ -53,3 +56,20 @@ def _follow(radio: Radio) -> np.ndarray:
             figures.append((plan.mse, plan.seconds))
             previous = plan.design
     return np.mean(figures[1:], axis=0)
+
+
+def _robust_design() -> None:
+    rows = []
+    for elements in (16, 200):
+        scenario = Scenario(elements=elements, si_model="exact")
+        radios = [Radio(channels=scenario, estimation_error=error) for error in _ERRORS]
+        rows.append(
+            [elements, *(_true_mse(r) / _true_mse(replace(r, robust=False)) for r in radios)]
+        )
+    title = "Joint design's MSE on the true channel, robust over not, 40 draws"
+    report("robust", title, ["elements", *(f"error {error}" for error in _ERRORS)], rows)
+
+
+def _true_mse(radio: Radio) -> float:
+    ones = np.ones(20)
+    return float(np.mean([radio.plan(n, np.arange(20), ones, ones).mse for n in range(1, 41)]))

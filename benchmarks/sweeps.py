@@ -1,27 +1,33 @@
 """A sweep on two Ray workers against the same on one worker, Ray's start included."""
 
 import tempfile
-from functools import partial
-from pathlib import Path
+import time
 
 from airfl import experiment
 from airfl.server.logs import listening
-from benchmarks.measuring import fastest, report
+from benchmarks.measuring import report
+
+
+def _sweep(seeds: int, workers: int) -> tuple[float, float]:
+    """Seconds in all, and the sum of the seconds in designers."""
+    with tempfile.TemporaryDirectory() as scratch, listening(lambda *_: None, alone=True):
+        began = time.perf_counter()
+        results = experiment.sweep(
+            {"ris.power": ["10 dBm", "30 dBm"]},
+            {"rounds": 12},
+            strategies=["active-ris", "active-ris-joint"],
+            seeds=seeds,
+            link_only=True,
+            workers=workers,
+            out=scratch,
+        )
+        return time.perf_counter() - began, sum(row["design_seconds"] for row in results.rows)
 
 
 def main() -> None:
-    sweep = partial(
-        experiment.sweep,
-        {"ris.power": ["10 dBm", "30 dBm"]},
-        {"rounds": 12},
-        strategies=["active-ris", "active-ris-joint"],
-        seeds=6,
-        link_only=True,
-    )
-    with tempfile.TemporaryDirectory() as scratch, listening(lambda *_: None, alone=True):
-        one, two = (
-            fastest(partial(sweep, workers=count, out=Path(scratch, str(count))), repeats=1)
-            for count in (1, 2)
-        )
-    header = ["one worker (s)", "two workers (s)", "speed-up (aim ≥ 1.7)"]
-    report("sweeps", "24 link-only points of 12 draws", header, [[one, two, one / two]])
+    rows = []
+    for seeds in (5, 20):
+        (one, alone), (two, together) = _sweep(seeds, 1), _sweep(seeds, 2)
+        rows.append([4 * seeds, one, two, one / two, together / alone])
+    header = ["points", "1 worker (s)", "2 workers (s)", "speed-up (aim ≥ 1.7)", "a design, 2 / 1"]
+    report("sweeps", "Link-only points of 12 draws", header, rows)

@@ -4,12 +4,16 @@ from contextlib import AbstractContextManager
 from functools import cache
 from importlib import import_module
 
+import numpy as np
 from threadpoolctl import ThreadpoolController
 
 
 @cache
 def _controller() -> ThreadpoolController:
     import_module("scipy.linalg")  # SciPy brings its own BLAS, which must be loaded to be found.
+    # glibc returns N x N temporaries to the system and faults them in again at every step, which
+    # costs a quarter of a design's time. Freeing one large block raises its limits (mallopt(3)).
+    np.empty(30_000_000, np.uint8)
     return ThreadpoolController()
 
 

@@ -15,7 +15,7 @@ from airfl.experiment.study import MAX_POINTS, Point, Study, is_done, store
 from airfl.experiment.worker import Outcome, run_point
 from airfl.server.config import Layer, PathLike, key_for, layer_of, layers_of, resolve
 from airfl.server.folder import locked, new_folder
-from airfl.server.logs import log_round, log_start, logger
+from airfl.server.logs import gist_of, log_round, log_start, logger
 
 COMPARED = ("ideal", "no-ris", "passive-ris", "active-ris", "active-ris-joint")
 
@@ -108,7 +108,7 @@ def _run_missing(study: Study, folder: Path, points: Sequence[Point], workers: i
     total, finished = sum(point.settings.rounds for point in missing), count(1)
     log_start(total, f"{len(missing)} of {len(points)} points to run")
 
-    done = 0
+    done, warned = 0, set()
 
     def tick() -> None:
         log_round(min(next(finished), total), total, f"{done} of {len(missing)} points done")
@@ -118,7 +118,9 @@ def _run_missing(study: Study, folder: Path, points: Sequence[Point], workers: i
             point, done = missing[index], done + 1
             store(folder, point, outcome.files)
             for warning in outcome.warnings:
-                logger.warning("%s: %s", point.labels["strategy"], warning)
+                if (kind := (point.labels["strategy"], gist_of(warning))) not in warned:
+                    warned.add(kind)
+                    logger.warning("%s: %s", point.name, warning)
             if outcome.error:
                 study.failures[point.name] = outcome.error
                 logger.warning("The point %s failed: %s", point.name, outcome.error)

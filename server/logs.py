@@ -73,6 +73,11 @@ def _routed(handlers: list[logging.Handler], propagate: bool) -> Iterator[None]:
         logger.handlers, logger.propagate = before
 
 
+def gist_of(warning: str) -> str:
+    """A warning without its figures, which follow a colon."""
+    return warning.partition(":")[0]
+
+
 @contextmanager
 def link_warnings_logged() -> Iterator[None]:
     """Log each LinkWarning once, rather than in every round with slightly other figures."""
@@ -82,7 +87,7 @@ def link_warnings_logged() -> Iterator[None]:
     def show(message: Any, category: type[Warning], *where: Any) -> None:
         if category is not LinkWarning:
             show_others(message, category, *where)
-        elif (gist := str(message).partition(":")[0]) not in seen:
+        elif (gist := gist_of(str(message))) not in seen:
             seen.add(gist)
             logger.warning("%s", message)
 

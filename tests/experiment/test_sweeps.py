@@ -129,3 +129,13 @@ def test_each_example_study_draws_its_figure(name):
     paths = example["study"](name, Path("out"), seeds=1, draws=1, config="small.toml", workers=1)
     results = experiment.Results.read("out")
     assert paths[0].stat().st_size > 5000 and not results.failures and len(results.rows) >= 8
+
+
+def test_a_warning_that_many_points_share_is_given_once_a_strategy(warnings_logged):
+    link = FadingChannels(Scenario(devices=6, antennas=3, elements=12), 0).link(1)
+    np.savez("blocked.npz", h_d=link.direct * (np.arange(6) > 0))
+    settings = {"channel.file": "blocked.npz", "rounds": 2}
+    experiment.sweep(
+        {}, settings, strategies=["no-ris", "inversion"], seeds=3, link_only=True, workers=1
+    )
+    assert ["from device 0" in line for line in warnings_logged] == [True, True]
