@@ -13,7 +13,7 @@ from airfl.channel.choices import ERROR_FREE, SCHEMES, Selection, Symbols
 from airfl.channel.designers import Result, design_quietly, warn_of_doubts
 from airfl.channel.designers.options import Designer, Options
 from airfl.channel.errors import InputError, LinkWarning, RunError, listed, suggestion
-from airfl.channel.estimation import estimate, mean_gains_of
+from airfl.channel.estimation import Moments, estimate, moments_of
 from airfl.channel.evaluator import Reception, reception_of
 from airfl.channel.link import Design, Link, RealArray
 from airfl.channel.scenario import FadingChannels, Scenario
@@ -72,7 +72,7 @@ class Radio:
         selection: Who transmits, with the `threshold` of "truncated" and the `penalty` of "greedy".
         symbols: "complex" packs two gradient entries into one channel use.
         bandwidth: Channel uses per second.
-        estimation_error: Variance of the channel estimates' error, as a share of the mean gain.
+        estimation_error: Variance of the estimates' error, as a share of the scattered power.
         robust: Whether the designer is told that variance.
         power_from_devices: Whether an active surface's budget comes out of the devices' budgets.
     """
@@ -120,10 +120,10 @@ class Radio:
         return FadingChannels(self.channels, self.seed)
 
     @cached_property
-    def _mean_gains(self) -> list[RealArray]:
+    def _moments(self) -> list[Moments]:
         if isinstance(self.channels, Scenario):
-            return self._fading.mean_gains()
-        return mean_gains_of(self.channels)
+            return self._fading.moments()
+        return moments_of(self.channels)
 
     def link(self, round_number: int) -> Link:
         """The true channels of a round, counted from 1."""
@@ -169,7 +169,7 @@ class Radio:
             truth = known = self.link(round_number)
             if self.estimation_error:
                 rng = stream(self.seed, "estimation", round_number)
-                known = estimate(truth, self._mean_gains, self.estimation_error, self.robust, rng)
+                known = estimate(truth, self._moments, self.estimation_error, self.robust, rng)
             truth, known = (
                 replace(link.of_devices(devices), weights=weights) for link in (truth, known)
             )

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from airfl.channel.errors import InputError
+from airfl.channel.estimation import Moments
 from airfl.channel.link import ComplexArray, Equipment, Link, RealArray, check_sizes
 from airfl.channel.streams import complex_normal, stream
 
@@ -71,49 +72,38 @@ class FadingChannels:
 
     def link(self, round_number: int) -> Link:
         """The channels of a round, counted from 1, with all weights 1."""
-        scenario = self.scenario
-        antennas, elements = scenario.antennas, scenario.elements
-        direct, incident, onward = self._offsets
-        line_of_sight = _steering(antennas, onward) @ _steering(elements, -onward).T
-        coupling = None
+        scenario, coupling = self.scenario, None
+        direct, incident, onward = (
+            mean + np.sqrt(variance) * self._scatter(name, round_number, mean.shape)
+            for name, (mean, variance) in zip(("h_d", "h_r", "G"), self.moments(), strict=True)
+        )
         if scenario.self_interference:
-            coupling = scenario.self_interference * self._scatter(
-                "H", round_number, (elements, elements)
-            )
+            shape = (scenario.elements, scenario.elements)
+            coupling = scenario.self_interference * self._scatter("H", round_number, shape)
         return Link(
-            direct=self._rician(
-                "h_d", round_number, scenario.direct, direct, _steering(antennas, direct)
-            ),
-            to_surface=self._rician(
-                "h_r", round_number, scenario.to_surface, incident, _steering(elements, incident)
-            ),
-            from_surface=self._rician(
-                "G", round_number, scenario.from_surface, onward, line_of_sight
-            ),
+            direct=direct,
+            to_surface=incident,
+            from_surface=onward,
             self_interference=coupling,
             **scenario.equipment(),
         )
 
-    def mean_gains(self) -> list[RealArray]:
-        """The mean power of an entry of h_d and of h_r, per device, and of G."""
-        kinds = (self.scenario.direct, self.scenario.to_surface, self.scenario.from_surface)
-        return [self._path_gain(*pair) for pair in zip(kinds, self._offsets, strict=True)]
+    def moments(self) -> list[Moments]:
+        """The line of sight, and the scattered power of an entry, for h_d, h_r and G."""
+        scenario, (direct, incident, onward) = self.scenario, self._offsets
+        antennas, elements = scenario.antennas, scenario.elements
+        between_arrays = _steering(antennas, onward) @ _steering(elements, -onward).T
+        return [
+            self._rician(scenario.direct, direct, _steering(antennas, direct)),
+            self._rician(scenario.to_surface, incident, _steering(elements, incident)),
+            self._rician(scenario.from_surface, onward, between_arrays),
+        ]
 
-    def _path_gain(self, propagation: Propagation, offsets: RealArray) -> RealArray:
+    def _rician(self, propagation: Propagation, offsets: RealArray, wave: ComplexArray) -> Moments:
         distance = np.linalg.norm(offsets, axis=1) / REFERENCE_DISTANCE
-        return self.scenario.reference_gain * distance**-propagation.exponent
-
-    def _rician(
-        self,
-        name: str,
-        round_number: int,
-        propagation: Propagation,
-        offsets: RealArray,
-        line_of_sight: ComplexArray,
-    ) -> ComplexArray:
-        gain, factor = self._path_gain(propagation, offsets), propagation.rician_factor
-        scattered = self._scatter(name, round_number, line_of_sight.shape)
-        return np.sqrt(gain / (1 + factor)) * (np.sqrt(factor) * line_of_sight + scattered)
+        gain = self.scenario.reference_gain * distance**-propagation.exponent
+        scattered = gain / (1 + propagation.rician_factor)
+        return np.sqrt(propagation.rician_factor * scattered) * wave, scattered
 
     def _scatter(self, name: str, round_number: int, shape: tuple[int, ...]) -> ComplexArray:
         """x_t = ρ x_(t−1) + √(1 − ρ²) e_t. Any round can be asked for; the past is replayed."""

@@ -202,7 +202,7 @@ class Settings(BaseModel):
     channel_to_ris_rician: Ratio = _setting(0.0, "Rician factor of h_r.", ge=0)
     channel_from_ris_rician: Ratio = _setting(10**0.3, "Rician factor of G: 3 dB.", ge=0)
     channel_estimation_error: Ratio = _setting(
-        0.0, "Variance of the estimates' error, as a share of the mean gain.", ge=0, lt=1)
+        0.0, "Variance of the estimates' error, as a share of the scattered power.", ge=0, lt=1)
     channel_symbols: Annotated[Symbols, _one_of(Symbols)] = _setting(
         "real", "`complex` packs two entries into one channel use.")
     channel_bandwidth: Annotated[float, _parsed(values.hertz)] = _setting(
