@@ -23,10 +23,15 @@ def main() -> None:
     radio = Radio(channels=Scenario(si_model="exact"))
     plan = radio.plan(1, np.arange(DEVICES), samples, samples)
     shares, rows = (samples / samples.sum()).astype(np.float32), []
+
+    def send(symbols: Symbols) -> None:
+        aggregate(updates, plan.sending, plan.reception, symbols, rng)
+        plan.metered_ris_power(updates, symbols)
+
     with one_thread():
         plain = fastest(lambda: shares @ gradients + rng.normal(0, 0.1, PARAMETERS), 9)
         for symbols in get_args(Symbols):
-            work = partial(aggregate, updates, plan.sending, plan.reception, symbols, rng)
+            work = partial(send, symbols)
             seconds = fastest(work, 9)
             tracemalloc.start()
             work()

@@ -35,11 +35,11 @@ def main() -> None:
             if solver == "tuned" or model == "first-order"  # CVXPY takes minutes.
         }
         rows = [
-            [label, effort or "default", result.seconds, result.mse, result.mse / floor]
+            [label, effort or "default", result.seconds, result.mse]
             for label, curve in found[model].items()
             for effort, result in curve.items()
         ]
-        header = ["designer", "iterations", "seconds", "MSE", "over the bound"]
+        header = ["designer", "iterations", "seconds", "MSE"]
         report(f"designers-{model}", f"{source}, {model} model; bound {floor:.3g}", header, rows)
         _plot(model, found[model], floor)
     _ratios(found)
@@ -51,7 +51,7 @@ def _plot(model: str, curves: dict[str, dict[int | None, Result]], floor: float)
         seconds, mse = np.array(sorted((r.seconds, r.mse) for r in curve.values())).T
         lines.append(Line(label, seconds, mse, 0 * mse, CURVES[label][3]))
     span = [min(line.x[0] for line in lines), max(line.x[-1] for line in lines)]
-    lines.append(Line("lower bound", span, np.full(2, floor), np.zeros(2), 0, 1))
+    lines.append(Line("bound on active designs", span, np.full(2, floor), np.zeros(2), 0, 1))
     stem = OUT / f"designers-{model}"
     print(draw(stem, lines, "Seconds on one core", f"MSE, {model} model", "xy")[0])
 

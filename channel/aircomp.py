@@ -7,10 +7,11 @@ import numpy as np
 
 from airfl.channel.choices import Symbols
 from airfl.channel.evaluator import Reception
-from airfl.channel.link import RealArray
+from airfl.channel.link import ComplexArray, RealArray
 from airfl.channel.surface import power
 
 _BLOCK_ENTRIES = 2**17
+_METERED_USES = 2**14
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,6 +85,28 @@ def aggregate(
     return Aggregate(
         exact + true_offset + error, float(error @ error) / len(error), float(predicted)
     )
+
+
+def coherent_power(updates: Sequence[Update], paths: ComplexArray, symbols: Symbols) -> float:
+    """What correlated symbols add to the power Σ‖paths_i‖² that independent ones would have.
+
+    A long vector is metered at evenly spaced channel uses.
+
+    Args:
+        paths: What one unit symbol of each device becomes, shape (outputs, devices).
+    """
+    length = len(updates[0].symbols)
+    uses = length if symbols == "real" else (length + 1) // 2
+    at = np.linspace(0, uses - 1, min(uses, _METERED_USES)).round().astype(int)
+    sent = np.array([update.symbols[at] for update in updates], np.complex64)
+    partners = at[at + uses < length] + uses
+    sent.imag[:, : len(partners)] = [update.symbols[partners] for update in updates]
+    strength = power(paths).sum(axis=0)
+    if not (apart := strength @ power(sent).sum(axis=1, dtype=float)):
+        return 0.0
+    # R has the norms of the paths, in no more rows than there are devices.
+    together = np.asarray(np.linalg.qr(paths / np.sqrt(strength.sum()), "r"), np.complex64) @ sent
+    return float(strength.sum() * (strength.sum() * power(together).sum(dtype=float) / apart - 1))
 
 
 def _weighted_sums(rows: RealArray, vectors: Sequence[RealArray]) -> RealArray:

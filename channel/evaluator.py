@@ -18,6 +18,7 @@ class Response:
     Attributes:
         channel: h_e = h_d + GΨh_r, shape (antennas, devices).
         noise: Covariance σ_A² GΨΨᴴGᴴ + σ_E² I of the noise at the antennas.
+        output: Ψh_r, shape (elements, devices).
         load: RIS output power for each watt that a device sends, ‖Ψh_r,i‖².
         idle_power: RIS output power that is its own noise, σ_A² ‖Ψ‖_F².
         relayed: GΨΨᴴGᴴ, through which errors in h_r reach the antennas.
@@ -26,6 +27,7 @@ class Response:
 
     channel: ComplexArray
     noise: ComplexArray
+    output: ComplexArray
     load: RealArray
     idle_power: float
     relayed: ComplexArray
@@ -50,6 +52,7 @@ def respond(link: Link, reflection: ComplexArray | None, passive: bool = False) 
     return Response(
         channel=link.direct + link.from_surface @ output,
         noise=amplifier_noise * relayed + white * np.eye(link.antennas),
+        output=output,
         load=0 * load if passive else load,
         idle_power=amplifier_noise * gain,
         relayed=relayed,

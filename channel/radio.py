@@ -5,17 +5,19 @@ import warnings
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property
+from itertools import compress
 from typing import get_args
 
 import numpy as np
 
+from airfl.channel.aircomp import Update, coherent_power
 from airfl.channel.choices import ERROR_FREE, SCHEMES, Selection, Symbols
 from airfl.channel.designers import Result, design_quietly, warn_of_doubts
 from airfl.channel.designers.options import Designer, Options
 from airfl.channel.errors import InputError, LinkWarning, RunError, listed, suggestion
 from airfl.channel.estimation import Moments, estimate, moments_of
-from airfl.channel.evaluator import Reception, reception_of
-from airfl.channel.link import Design, Link, RealArray
+from airfl.channel.evaluator import Reception, receive, respond
+from airfl.channel.link import ComplexArray, Design, Link, RealArray
 from airfl.channel.scenario import FadingChannels, Scenario
 from airfl.channel.selection import select_greedily, truncate
 from airfl.channel.streams import stream
@@ -25,6 +27,7 @@ from airfl.channel.threads import one_thread
 _BITS_PER_ENTRY = 32
 # Measured: from this correlation up, a warm start costs no designer more than a few percent.
 _WARM_CORRELATION = 0.98
+_SURPRISING_POWER = 1.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +41,7 @@ class Plan:
         device_power: The devices' total power in watts, averaged over those uses.
         design: For weights of unit norm, with b_i = 0 for silent devices; None without a designer.
         mse: The paper's MSE(ŝ, s) for weights of unit norm.
+        amplified: Ψh_r,i b_i for each device that transmits; None without an active surface.
     """
 
     sending: np.ndarray
@@ -48,6 +52,24 @@ class Plan:
     mse: float = 0.0
     loop_gain: float = 0.0
     seconds: float = 0.0
+    amplified: ComplexArray | None = None
+
+    def metered_ris_power(self, updates: Sequence[Update], symbols: Symbols) -> float:
+        """The surface's output in watts for these symbols. The design assumes independent ones."""
+        designed = self.reception.ris_power
+        if self.amplified is None:
+            return designed
+        sent = list(compress(updates, self.sending))
+        metered = max(0.0, designed + coherent_power(sent, self.amplified, symbols))
+        if metered > _SURPRISING_POWER * designed:
+            warnings.warn(
+                f"Correlated gradients add up coherently in the RIS: it puts out {metered:.3g} W, "
+                f"where the paper's model of independent devices counts {designed:.3g} W. "
+                f"See ris_power_measured_w.",
+                LinkWarning,
+                stacklevel=2,
+            )
+        return metered
 
     def metrics(self) -> dict[str, float]:
         """The link's own columns of a run's metrics."""
@@ -227,18 +249,21 @@ class Radio:
         result, part = design_for(sending), truth.of_devices(sending)
         seconds = time.perf_counter() - began
         warn_of_doubts(known.of_devices(sending), result, names[sending])
-        reception = reception_of(part, result.design)
+        design = result.design
+        response = respond(part, design.reflection, design.passive)
+        reception = receive(part, response, design.receiver, design.precoders)
         precoders = np.zeros(truth.devices, complex)
-        precoders[sending] = result.design.precoders
+        precoders[sending] = design.precoders
         return Plan(
             sending=sending,
             reception=reception,
             uses=1.0 if self.symbols == "real" else 0.5,
             device_power=float(power(precoders).sum()),
-            design=replace(result.design, precoders=precoders),
+            design=replace(design, precoders=precoders),
             mse=reception.mse(part.weights) / (float(power(part.weights).sum()) or 1.0),
             loop_gain=result.loop_gain,
             seconds=seconds,
+            amplified=response.output * design.precoders if reception.ris_power else None,
         )
 
     def _design(self, link: Link, chosen: np.ndarray, options: Options) -> Result:

@@ -28,8 +28,8 @@ FORMAT = 1
 COLUMNS = (
     "round", "devices", "devices_missing", "devices_silenced", "train_loss", "test_loss",
     "test_accuracy", "gradient_mse", "gradient_mse_predicted", "link_mse", "ris_power_w",
-    "loop_gain", "channel_uses", "device_energy_j", "ris_energy_j", "design_seconds",
-    "round_seconds",
+    "ris_power_measured_w", "loop_gain", "channel_uses", "device_energy_j", "ris_energy_j",
+    "design_seconds", "round_seconds",
 )  # fmt: skip
 # Settings that do not change the results of finished rounds.
 FREE_ON_RESUME = ("data.dir", "federation.")

@@ -79,6 +79,7 @@ class AirComp(FedAvg):
         with one_thread():
             rng = stream(self.radio.seed, "noise", server_round)
             result = aggregate(updates, plan.sending, plan.reception, self.radio.symbols, rng)
+            ris_power = plan.metered_ris_power(updates, self.radio.symbols)
         trained = {name: model[name] for name in answers[0].trained}
         updated = self.update(server_round, trained, unflatten(result.gradient, trained))
         for name in model.keys() - trained.keys():
@@ -100,7 +101,8 @@ class AirComp(FedAvg):
             gradient_mse_predicted=result.predicted_mse,
             channel_uses=uses,
             device_energy_j=plan.device_power * uses / self.radio.bandwidth,
-            ris_energy_j=plan.reception.ris_power * uses / self.radio.bandwidth,
+            ris_power_measured_w=ris_power,
+            ris_energy_j=ris_power * uses / self.radio.bandwidth,
             **plan.metrics(),
         )
         with np.errstate(over="ignore"):  # A model that overflows is the caller's to report.

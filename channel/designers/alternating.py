@@ -51,7 +51,8 @@ def _outer_loop(link: Link, options: Options) -> Design:
     planned: list[float] = []
     stopped, near_limit = "iteration limit", False
     as_planned = link.si_model == "first-order"
-    for iteration in range(options.iterations or DEFAULT_ITERATIONS):
+    last = options.iterations or DEFAULT_ITERATIONS
+    for iteration in range(last + 1):  # The extra pass fits m and b to the last φ.
         # Far from the limit an occasional look at the loop gain is enough; the result is checked.
         if iteration % _LOOP_GAIN_PERIOD == 0:
             safe = 0.7 * link.max_loop_gain
@@ -71,8 +72,9 @@ def _outer_loop(link: Link, options: Options) -> Design:
         if len(planned) > 5 and np.ptp(planned[-6:]) < _STALL * min(planned[-1], 1 - planned[-1]):
             stopped = "converged"
             break
-        reflection = steps.inner_loop(receiver, precoders, reflection, planned[-1])
-        reflection = realisable(model, reflection)
+        if iteration < last:
+            reflection = steps.inner_loop(receiver, precoders, reflection, planned[-1])
+            reflection = realisable(model, reflection)
     receiver, reflection = best
     reflection, response = shrink_into_limits(link, realisable(link, reflection))
     final = (

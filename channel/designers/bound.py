@@ -1,4 +1,4 @@
-"""A floor under the MSE of every design. docs/joint-design.md proves it."""
+"""A floor under the MSE of every active design. docs/joint-design.md proves it."""
 
 import numpy as np
 

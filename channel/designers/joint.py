@@ -27,9 +27,10 @@ def active_ris_joint(link: Link, options: Options) -> Design:
     if not (link.ris_power and has_surface(link)):
         return no_ris(link, options)
     design = in_unit_scale(_search, link, options)
-    # Without a surface a device's SNR is at most P_i‖h_d,i‖²/σ_E², which bounds the MSE below.
+    # Without a surface a device's SNR is at most P_i‖h_d,i‖²/σ_E². All share one noise term, so
+    # only the largest of their errors, not the sum, bounds the MSE below.
     snr = link.device_power * power(link.direct).sum(axis=0) / max(link.server_noise, 1e-200)
-    if design.history[-1] <= link.weights**2 @ (1 / (1 + snr)):
+    if design.history[-1] <= np.max(link.weights**2 / (1 + snr)):
         return design
     off = no_ris(link, replace(options, start=None))
     if design.history[-1] <= off.history[-1]:

@@ -3,7 +3,7 @@ import tracemalloc
 import numpy as np
 import pytest
 
-from airfl.channel import Radio
+from airfl.channel import Link, LinkWarning, Radio
 from airfl.channel.aircomp import Update, aggregate
 from airfl.channel.designers import DESIGNERS
 from airfl.channel.evaluator import Reception
@@ -78,6 +78,34 @@ def test_correlated_devices_are_really_superposed(rng):
     reception = Reception(np.full(4, 0.9 * update.deviation + 0j), 0, 0)
     result = aggregate([update] * 4, EVERYONE, reception, "real", rng)
     assert result.mse == pytest.approx(4 * result.predicted_mse, rel=1e-5)
+
+
+@pytest.mark.parametrize(("size", "tolerance"), [(1001, 2e-3), (100_000, 0.03)])
+@pytest.mark.parametrize("symbols", ["real", "complex"])
+def test_the_metered_ris_power_is_that_of_the_literal_signal(symbols, size, tolerance, rng):
+    shared = rng.standard_normal(size)
+    gradients = np.array([shared, shared, np.roll(shared, size // 2), rng.standard_normal(size)])
+    link, updates = small_link(), updates_of(gradients)
+    plan, _ = send(Radio(channels=[link], symbols=symbols), updates, rng)
+    sent = np.array([update.symbols for update in updates], float)
+    if symbols == "complex":
+        first, second = np.split(np.pad(sent, ((0, 0), (0, size % 2))), 2, axis=1)
+        sent = (first + 1j * second) / np.sqrt(2)
+    psi, noise = literal_surface(link, plan.design)
+    output = psi @ link.to_surface @ (plan.design.precoders[:, None] * sent)
+    literal = np.sum(abs(output) ** 2) / sent.shape[1] + noise * np.sum(abs(psi) ** 2)
+    assert plan.metered_ris_power(updates, symbols) == pytest.approx(literal, rel=tolerance)
+    assert literal != pytest.approx(plan.reception.ris_power, rel=2 * tolerance)
+
+
+def test_equal_gradients_through_one_element_draw_more_than_designed_and_warn(rng):
+    """Four equal paths add up to 16 times the power of one, where independent ones give 4."""
+    link = Link(direct=np.zeros((1, 4)), to_surface=np.ones((1, 4)), from_surface=np.ones((1, 1)))
+    updates = [Update.of(rng.standard_normal(100), 1)] * 4
+    plan = Radio(channels=[link]).plan(1, np.arange(4), np.ones(4), np.ones(4))
+    with pytest.warns(LinkWarning, match="add up coherently"):
+        metered = plan.metered_ris_power(updates, "real")
+    assert metered == pytest.approx(4 * plan.reception.ris_power, rel=1e-3)
 
 
 def test_silent_devices_count_as_error(rng):

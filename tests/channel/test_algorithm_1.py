@@ -118,3 +118,8 @@ def test_more_iterations_go_further_and_it_says_why_it_stopped():
 
 def test_the_default_effort_reaches_its_mark_at_paper_size():
     assert design_link(read_links(shared("channels/paper-0.npz"))[0], "active-ris").mse <= 2.5e-3
+
+
+def test_even_one_iteration_moves_the_surface_off_its_start_of_equal_moduli():
+    design = design_link(small_link(), "active-ris", Options(iterations=1)).design
+    assert np.std(abs(design.reflection)) > 0.01 * np.mean(abs(design.reflection))

@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from airfl.channel import Design, Link, LinkWarning, design_link, evaluate
+from airfl.channel import Design, FadingChannels, Link, LinkWarning, Scenario, design_link, evaluate
 from airfl.channel.designers.bound import lower_bound
 from airfl.channel.designers.hardware import Hardware
 from airfl.channel.designers.objective import Objective, Stage
@@ -127,3 +127,10 @@ def test_designing_for_the_exact_model_pays_and_the_other_way_warns():
         approximate = design_link(link)
     exact = replace(link, si_model="exact")
     assert design_link(exact).mse < evaluate(exact, approximate.design).mse / 3
+
+
+@pytest.mark.parametrize(("antennas", "seed"), [(4, 3), (2, 2), (3, 0), (4, 1)])
+def test_a_nearly_powerless_surface_is_never_worse_than_none(antennas, seed):
+    scenario = Scenario(antennas=antennas, elements=8, ris_power=1e-9, server_noise=1e-10)
+    link = FadingChannels(scenario, seed).link(1)
+    assert design_link(link).mse <= design_link(link, "no-ris").mse * (1 + 1e-9)

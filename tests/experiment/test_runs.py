@@ -39,7 +39,7 @@ def test_every_strategy_learns_and_accounts_for_its_cost(strategy):
     for row in rows:
         assert row["devices"] + row["devices_silenced"] == 6
         assert (row["ris_energy_j"] > 0) == strategy.startswith("active")
-        assert row["ris_energy_j"] == pytest.approx(row["ris_power_w"] * 7840e-6)
+        assert row["ris_energy_j"] == pytest.approx(row["ris_power_measured_w"] * 7840e-6)
         if strategy == "digital":
             assert row["channel_uses"] > 6 * 7840 and row["gradient_mse"] == 0
             assert row["device_energy_j"] == pytest.approx(row["channel_uses"] * 1e-6)
