@@ -34,16 +34,9 @@ def main() -> None:
         def call(*command: str) -> str:
             return subprocess.check_output(command, env=environment, text=True)
 
-        def submit(name: str) -> None:
-            call(
-                *COMPOSE,
-                "run",
-                "--rm",
-                "-T",
-                "submit",
-                f"--out=runs/{name}",
-                f"--set=rounds={ROUNDS}",
-            )
+        def submit(name: str, rounds: int) -> None:
+            options = (f"--out=runs/{name}", f"--set=rounds={rounds}")
+            call(*COMPOSE, "run", "--rm", "-T", "submit", *options)
 
         def idle(module: str) -> float:
             script = _IDLE.format(rounds=ROUNDS, module=module)
@@ -52,11 +45,11 @@ def main() -> None:
 
         call(*COMPOSE, "build")
         try:
-            submit("timed")
+            submit("timed", ROUNDS)
             bare, with_torch = idle("sys"), idle("torch")
             peaks: dict[str, float] = defaultdict(float)
             with ThreadPoolExecutor(1) as thread:  # A second run, since watching slows it down.
-                watched = thread.submit(submit, "watched")
+                watched = thread.submit(submit, "watched", 2)
                 while not watched.done():
                     usage = call(
                         "docker", "stats", "--no-stream", "--format={{.Name}} {{.MemUsage}}"

@@ -61,7 +61,7 @@ def _follow(radio: Radio) -> np.ndarray:
 def _robust_design() -> None:
     rows = []
     for elements in (16, 200):
-        scenario = Scenario(elements=elements, si_model="exact")
+        scenario = Scenario(elements=elements)
         radios = [Radio(channels=scenario, estimation_error=error) for error in _ERRORS]
         rows.append(
             [elements, *(_true_mse(r) / _true_mse(replace(r, robust=False)) for r in radios)]
@@ -72,4 +72,5 @@ def _robust_design() -> None:
 
 def _true_mse(radio: Radio) -> float:
     ones = np.ones(20)
-    return float(np.mean([radio.plan(n, np.arange(20), ones, ones).mse for n in range(1, 41)]))
+    with warnings.catch_warnings(action="ignore", category=LinkWarning):
+        return float(np.mean([radio.plan(n, np.arange(20), ones, ones).mse for n in range(1, 41)]))
