@@ -11,7 +11,7 @@ from airfl.channel.link import ComplexArray, RealArray
 from airfl.channel.surface import power
 
 _BLOCK_ENTRIES = 2**17
-_METERED_USES = 2**14
+_METERED_USES = 2**13
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,16 +97,17 @@ def coherent_power(updates: Sequence[Update], paths: ComplexArray, symbols: Symb
     """
     length = len(updates[0].symbols)
     uses = length if symbols == "real" else (length + 1) // 2
-    at = np.linspace(0, uses - 1, min(uses, _METERED_USES)).round().astype(int)
-    sent = np.array([update.symbols[at] for update in updates], np.complex64)
-    partners = at[at + uses < length] + uses
-    sent.imag[:, : len(partners)] = [update.symbols[partners] for update in updates]
+    step = -(-uses // _METERED_USES) | 1  # Odd, to keep out of step with layers' sizes.
+    sent = np.zeros((len(updates), len(range(0, uses, step))), np.complex64)
+    for row, update in zip(sent, updates, strict=True):
+        second = update.symbols[uses::step]
+        row.real, row.imag[: len(second)] = update.symbols[:uses:step], second
     strength = power(paths).sum(axis=0)
-    if not (apart := strength @ power(sent).sum(axis=1, dtype=float)):
+    if not (apart := strength @ np.vecdot(sent, sent).real):
         return 0.0
     # R has the norms of the paths, in no more rows than there are devices.
     together = np.asarray(np.linalg.qr(paths / np.sqrt(strength.sum()), "r"), np.complex64) @ sent
-    return float(strength.sum() * (strength.sum() * power(together).sum(dtype=float) / apart - 1))
+    return float(strength.sum() * (strength.sum() * np.vdot(together, together).real / apart - 1))
 
 
 def _weighted_sums(rows: RealArray, vectors: Sequence[RealArray]) -> RealArray:

@@ -42,7 +42,7 @@ def test_every_column_and_strategy_is_described(page, names):
 def test_every_link_leads_somewhere_and_every_page_and_figure_is_linked():
     linked = set()
     for page in PAGES:
-        for target in re.findall(r"\]\((?!https:)([^)]+)\)", page.read_text("utf-8")):
+        for target in re.findall(r'(?:\]\(|src=")(?!https:)([^)"]+)', page.read_text("utf-8")):
             name, _, anchor = target.partition("#")
             linked.add(path := (page.parent / name).resolve() if name else page)
             assert path.exists() and (not anchor or anchor in anchors(path)), (page.name, target)
