@@ -78,13 +78,11 @@ def aggregate(
         half = (len(error) + 1) // 2
         error[: len(error) - half] -= turned[0][half:]
         error[half:] += turned[0][: len(error) - half]
-    if noise:
-        error += rng.normal(0, np.sqrt(noise), len(error))
-    error += offset - true_offset
-    predicted = power(gains - wanted).sum() + noise + (offset - true_offset) ** 2
-    return Aggregate(
-        exact + true_offset + error, float(error @ error) / len(error), float(predicted)
-    )
+    bias = offset - true_offset
+    error += rng.normal(bias, np.sqrt(noise), len(error)) if noise else bias
+    predicted = power(gains - wanted).sum() + noise + bias**2
+    exact += error
+    return Aggregate(exact + true_offset, float(error @ error) / len(error), float(predicted))
 
 
 def coherent_power(updates: Sequence[Update], paths: ComplexArray, symbols: Symbols) -> float:
@@ -119,5 +117,5 @@ def _weighted_sums(rows: RealArray, vectors: Sequence[RealArray]) -> RealArray:
         part = block[:, : min(step, length - start)]
         for row, vector in zip(part, vectors, strict=True):
             row[:] = vector[start : start + step]
-        sums[:, start : start + step] = rows @ part
+        np.matmul(rows, part, out=sums[:, start : start + step])
     return sums
