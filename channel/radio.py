@@ -144,7 +144,7 @@ class Radio:
     @cached_property
     def _moments(self) -> list[Moments]:
         if isinstance(self.channels, Scenario):
-            return self._fading.moments()
+            return self._fading.moments
         return moments_of(self.channels)
 
     def link(self, round_number: int) -> Link:

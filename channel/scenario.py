@@ -1,6 +1,7 @@
 """Channels from a 3-D layout: path loss, Rician fading and how it changes between rounds."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -75,7 +76,7 @@ class FadingChannels:
         scenario, coupling = self.scenario, None
         direct, incident, onward = (
             mean + np.sqrt(variance) * self._scatter(name, round_number, mean.shape)
-            for name, (mean, variance) in zip(("h_d", "h_r", "G"), self.moments(), strict=True)
+            for name, (mean, variance) in zip(("h_d", "h_r", "G"), self.moments, strict=True)
         )
         if scenario.self_interference:
             shape = (scenario.elements, scenario.elements)
@@ -88,6 +89,7 @@ class FadingChannels:
             **scenario.equipment(),
         )
 
+    @cached_property
     def moments(self) -> list[Moments]:
         """The line of sight, and the scattered power of an entry, for h_d, h_r and G."""
         scenario, (direct, incident, onward) = self.scenario, self._offsets
