@@ -1,6 +1,7 @@
-"""This machine's cores, and an environment in which Flower and Ray contact no outside host."""
+"""This machine's cores and ports, and an environment that keeps Flower and Ray from calling out."""
 
 import os
+import socket
 import sysconfig
 import tempfile
 from collections.abc import Iterator
@@ -22,6 +23,13 @@ _RAY_MARKER = "ray_bootstrap_config.yaml"
 def cores() -> int:
     """How many cores this process may use."""
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def free_port() -> int:
+    """A port on loopback that nothing uses now."""
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]
 
 
 @contextmanager

@@ -9,6 +9,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from airfl.channel.errors import RunError
+from airfl.experiment.machine import free_port
 from airfl.experiment.superlink import connection_to, submit
 from airfl.server.settings import Scalar
 
@@ -17,9 +18,7 @@ _START_SECONDS = 90
 
 def run_in_simulation(config: Mapping[str, Scalar], nodes: int) -> None:
     """Run the app on that many simulated nodes. No process outlives this call."""
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        port = probe.getsockname()[1]
+    port = free_port()
     with connection_to(f"127.0.0.1:{port}") as connection:
         superlink = connection.command("flower-superlink", "--insecure", "--simulation")
         command = [sys.executable, "-P", str(Path(__file__).with_name("supervisor.py")), *superlink]

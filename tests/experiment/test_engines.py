@@ -2,12 +2,12 @@
 
 import json
 import signal
-import socket
 from contextlib import contextmanager
 from pathlib import Path
 
 import pytest
 
+from airfl.experiment.machine import free_port
 from tests.places import EXAMPLES, ROOT
 from tests.running import AIRFL, SMALL, assert_same_run, rounds_in, run, started, wait_until, words
 
@@ -55,12 +55,10 @@ def test_an_interrupted_simulation_leaves_no_process_and_can_be_resumed(sent):
 @contextmanager
 def flwr_run(app, config=""):
     """Its output. Flower starts a SuperLink of its own, which here gets a private home and port."""
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        variables = {
-            "FLWR_HOME": str(Path("home").absolute()),
-            "FLWR_LOCAL_SUPERLINK_HTTP_API_PORT": str(probe.getsockname()[1]),
-        }
+    variables = {
+        "FLWR_HOME": str(Path("home").absolute()),
+        "FLWR_LOCAL_SUPERLINK_HTTP_API_PORT": str(free_port()),
+    }
     options = ["--federation-config", "num-supernodes=2 client-resources-num-cpus=1"]
     options += ["--run-config", config] if config else []
     with started(FLWR, "run", app, "--stream", *options, **variables) as process:

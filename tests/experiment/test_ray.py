@@ -1,11 +1,13 @@
 import socket
 import tempfile
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from pathlib import Path
 
+import psutil
 import pytest
 
 from airfl import experiment
+from airfl.experiment.machine import free_port
 from tests.places import EXAMPLES
 from tests.running import AIRFL, SMALL, started, untimed, wait_until, words
 
@@ -47,10 +49,10 @@ def test_two_workers_give_the_results_of_one_even_if_a_worker_is_killed(on_one_w
     assert untimed("out") == on_one_worker
 
 
-def free_port():
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        return probe.getsockname()[1]
+def runs_a_point(node):
+    """Ray names a worker after its task. Its idle agents' names start with ray:: too."""
+    with suppress(psutil.Error):
+        return any("ray::_stream_point" in " ".join(m.cmdline()) for m in node.family())
 
 
 @pytest.mark.slow
@@ -67,6 +69,7 @@ def test_a_cluster_of_two_nodes_gives_the_same_results(on_one_worker, monkeypatc
             wait_until(lambda n=node: "runtime started" in n.log.read_text() or n.poll())
             assert node.poll() is None, node.log.read_text()
         with sweep(RAY_ADDRESS=address) as process:
+            wait_until(lambda: runs_a_point(node))
             process.expect(0)
         assert sum("ray::" in " ".join(member.cmdline()) for member in node.family()) >= 1
     assert untimed("out") == on_one_worker
