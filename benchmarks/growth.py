@@ -18,7 +18,7 @@ def _design(elements: int, devices: int, model: str) -> tuple[float, float]:
 def main() -> None:
     rows = []
     for elements, devices in SIZES:
-        for model in MODELS[: 1 if elements > 1000 else 2]:
+        for model in MODELS:
             figures, memory = in_own_process(_design, elements, devices, model)
             rows.append([elements, devices, model, *figures, round(memory)])
     header = ["elements", "devices", "model", "seconds", "MSE", "peak MB"]
